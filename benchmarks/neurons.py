@@ -17,7 +17,7 @@ import pandas as pd
 
 import msbio
 from benchmarks.tables import print_table
-from mscore._support.parallel import parallel_map
+from mscore._run.parallel import parallel_map
 
 LEVEL = 0.05
 BIN_S = 0.01

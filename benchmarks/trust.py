@@ -17,7 +17,7 @@ from scipy.special import expit, ndtr
 import mscore
 from benchmarks.tables import print_table
 from mscore import simulate
-from mscore._support.parallel import parallel_map
+from mscore._run.parallel import parallel_map
 
 N_SPINS = 40
 LEVEL = 0.05

@@ -10,10 +10,10 @@ from msbio._data.recording import Recording
 from msbio._data.tracking import Track
 from msbio._readers.assemble import assemble
 from msbio._readers.source import Found, ReadOptions
-from mscore._errors import InputError
-from mscore._support.checks import require_integer, require_number
-from mscore._support.limits import require_memory
-from mscore._support.text import counted
+from mscore._base.checks import require_integer, require_number
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted
 
 Floats = NDArray[np.float64]
 

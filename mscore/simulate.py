@@ -16,12 +16,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from mscore._errors import InputError
+from mscore._base.checks import require_choice, require_integer, require_number
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted, name_some
 from mscore._ising.model import IsingModel
 from mscore._ising.sampling import Seed, generator
-from mscore._support.checks import require_choice, require_integer, require_number
-from mscore._support.limits import require_memory
-from mscore._support.text import counted, name_some
 
 __all__ = [
     "Simulation",

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._support.checks import require_integer
-from mscore._support.limits import require_memory
-from mscore._support.text import counted
+from mscore._base.checks import require_integer
+from mscore._base.limits import require_memory
+from mscore._base.text import counted
 
 if TYPE_CHECKING:
     from msfin._analysis.history import History

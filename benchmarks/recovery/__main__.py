@@ -11,7 +11,7 @@ from benchmarks.recovery.approximation import ec_errors
 from benchmarks.recovery.figures import draw_all
 from benchmarks.recovery.study import run_roc, run_study
 from benchmarks.recovery.suites import SUITES
-from mscore._support.cli import parallel_options
+from mscore._cli.common import parallel_options
 
 _FULL_REALISATIONS, _QUICK_REALISATIONS = 100, 2
 

@@ -19,8 +19,8 @@ import pandas as pd
 import mscore
 from benchmarks.recovery import families, peers
 from benchmarks.recovery.suites import SAMPLE_SIZES, SUITES
-from mscore._support import style
-from mscore._support.parallel import parallel_map
+from mscore._display import style
+from mscore._run.parallel import parallel_map
 
 # No seed from here on was used to develop a method.
 FIRST_SEED = 1000

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.recovery.study import HIDDEN, SAMPLE_SIZES
 from benchmarks.recovery.suites import TOPOLOGIES
-from mscore._support import style
+from mscore._display import style
 
 _LOOKS = {
     "MS": (style.PALETTE[0], "o"),

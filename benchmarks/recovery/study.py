@@ -10,9 +10,9 @@ import pandas as pd
 import mscore
 from benchmarks.recovery.suites import TOPOLOGIES, stream
 from mscore import simulate
-from mscore._plm.select import largest_penalty
-from mscore._samples import as_samples
-from mscore._support.parallel import parallel_map
+from mscore._data.validate import as_samples
+from mscore._methods.plm.select import largest_penalty
+from mscore._run.parallel import parallel_map
 
 SAMPLE_SIZES = (50, 100, 200, 500, 1000, 2000)
 ROC_SAMPLE_SIZES = (50, 200)

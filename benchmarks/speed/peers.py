@@ -76,8 +76,8 @@ def spatial_cells(path):
     import msbio
     from msbio._analysis.cells import MIN_BINS, infer_cells
     from msbio._data.binning import bin_recording
-    from mscore._options import Options
-    from mscore._strata.tables import rows_by_stratum
+    from mscore._methods.options import Options
+    from mscore._methods.strata.tables import rows_by_stratum
 
     binned = bin_recording(msbio.read_recording(path), bin_ms=10, grid=20)
     rows = rows_by_stratum(binned.cells, 400)

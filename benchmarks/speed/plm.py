@@ -10,7 +10,7 @@ import pandas as pd
 
 import mscore
 from mscore import simulate
-from mscore._support.jit import single_threaded
+from mscore._run.jit import single_threaded
 
 
 def liblinear_node(

@@ -19,13 +19,13 @@ from msbio._analysis.tetrodes import tetrode_test
 from msbio._data import shared_spikes
 from msbio._data.binning import Binned, bin_recording
 from msbio._data.recording import Recording
-from mscore._diagnostics import graph_notes
-from mscore._errors import InputError
-from mscore._network import Network
-from mscore._options import Options
-from mscore._strata.select import pool_strata, require_poolable
-from mscore._strata.tables import rows_by_stratum
-from mscore._support.checks import require_integer
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError
+from mscore._data.network import Network
+from mscore._methods.indirect import graph_notes
+from mscore._methods.options import Options
+from mscore._methods.strata.select import pool_strata, require_poolable
+from mscore._methods.strata.tables import rows_by_stratum
 
 
 def analyze(
@@ -78,7 +78,7 @@ def analyze(
     Study
         Read its ``notes``.
     """
-    inference = Options.of(**options)
+    inference = Options(**options)
     min_bins = require_integer("min_bins", min_bins, minimum=2)
     seed = require_integer("seed", seed, minimum=0)
     _check_recording(recording)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from msbio._data.binning import Binned
-from mscore._network import Network
-from mscore._strata.dispersion import Pieces, cut_into_pieces, dispersion
-from mscore._strata.tables import PackedStrata
+from mscore._data.network import Network
+from mscore._methods.strata.dispersion import Pieces, cut_into_pieces, dispersion
+from mscore._methods.strata.tables import PackedStrata
 
 BLOCK_S = 5.0
 

@@ -1,7 +1,7 @@
 """A network in every cell, on the real bins or on shuffled ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 
 from msbio._data.binning import Binned
-from mscore._bits import Packed
-from mscore._diagnostics import data_notes
-from mscore._infer import infer_samples
-from mscore._ms.prior import Prior
-from mscore._ms.select import infer_ms
-from mscore._network import Bonds
-from mscore._options import Options
-from mscore._pairs import count_pairs
-from mscore._samples import Samples
-from mscore._strata.tables import PackedStrata, join_strata
-from mscore._support.parallel import parallel_map
+from mscore._data.bits import Packed
+from mscore._data.network import Bonds
+from mscore._data.pairs import count_pairs
+from mscore._methods.diagnostics import data_notes
+from mscore._methods.infer import infer_samples
+from mscore._methods.ms.prior import Prior
+from mscore._methods.ms.select import infer_ms
+from mscore._methods.options import Options
+from mscore._methods.strata.tables import PackedStrata, join_strata
+from mscore._run.parallel import parallel_map
 from mscore._trust.resampling import shuffle_columns
 
 MIN_BINS = 10
@@ -86,7 +85,7 @@ def _infer_cell(
     samples = binned.samples(rows)
     if shuffle_seed is not None:
         rng = np.random.default_rng([shuffle_seed, number])
-        samples = Samples(shuffle_columns(samples.values, rng), samples.labels)
+        samples = replace(samples, values=shuffle_columns(samples.values, rng))
     if not len(rows):
         return _Cell(samples.packed, "never visited")
     if len(rows) < min_bins:

@@ -12,10 +12,10 @@ import pandas as pd
 
 from msbio._analysis.cells import infer_cells
 from msbio._analysis.tetrodes import TetrodeTest, tetrode_test
-from mscore._errors import InputError
-from mscore._options import Options
-from mscore._support.report import notebook_html
-from mscore._support.text import counted
+from mscore._base.errors import InputError
+from mscore._base.text import counted
+from mscore._display.page import notebook_html
+from mscore._methods.options import Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,10 +128,6 @@ def require_different(options: Options, other: Options) -> None:
 
 def method_name(options: Options) -> str:
     """Such as ``"MS"`` or ``"PLM (penalty ebic)"``: the method, and any option that was changed."""
-    changed = [
-        f"{name.replace('_', ' ')} {value}"
-        for name, value in options.settings().items()
-        if name != "method" and value != getattr(Options, name)
-    ]
-    name = "Cavity" if options.method == "cavity" else options.method.upper()
-    return f"{name} ({', '.join(changed)})" if changed else name
+    changed = ", ".join(f"{n.replace('_', ' ')} {value}" for n, value in options.changed().items())
+    name = options.record.title[0].upper() + options.record.title[1:]
+    return f"{name} ({changed})" if changed else name

@@ -10,9 +10,9 @@ from msbio._data.binning import Binned, fill_bins, whole_bins
 from msbio._data.grid import MAX_CELLS
 from msbio._data.intervals import as_intervals, seconds
 from msbio._data.recording import Recording
-from mscore._errors import InputError, LimitError
-from mscore._support.checks import require_integer
-from mscore._support.text import counted, name_some
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError, LimitError
+from mscore._base.text import counted, name_some
 
 # A sample of a series holds until the next, but for no more than this many typical steps.
 _LONGEST_HOLD = 5

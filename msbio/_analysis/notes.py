@@ -7,7 +7,7 @@ from msbio._analysis.cells import ANALYSED, COLLAPSED, SATURATED
 from msbio._analysis.comparison import method_name
 from msbio._analysis.study import Study
 from msbio._data.shared_spikes import shared_spike_notes
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
 
 _LARGE_NULL_SHARE = 0.1
 # A unit that fires in more of the bins than this loses much by being made binary.

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from msbio._analysis.bursts import time_pieces
-from mscore._strata.dispersion import Pieces, dispersion
-from mscore._strata.homogeneity import homogeneity
-from mscore._strata.pooling import pool_pairs
-from mscore._strata.tables import PackedStrata
-from mscore._support.checks import require_integer, require_number
-from mscore._support.parallel import parallel_map
-from mscore._support.report import notebook_html
-from mscore._support.text import counted
+from mscore._base.checks import require_integer, require_number
+from mscore._base.text import counted
+from mscore._display.page import notebook_html
+from mscore._methods.strata.dispersion import Pieces, dispersion
+from mscore._methods.strata.homogeneity import homogeneity
+from mscore._methods.strata.pooling import pool_pairs
+from mscore._methods.strata.tables import PackedStrata
+from mscore._run.parallel import parallel_map
 from mscore._trust.resampling import benjamini_hochberg
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import pandas as pd
 
 from msbio._analysis.cell_layout import CellLayout
 from msbio._analysis.cells import ANALYSED
-from mscore._support.report import notebook_html
-from mscore._support.style import GREY, group_colors
-from mscore._support.text import counted
+from mscore._base.text import counted
+from mscore._display.page import notebook_html
+from mscore._display.style import GREY, group_colors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,14 +18,14 @@ from msbio._analysis.comparison import MethodComparison, compare_methods
 from msbio._analysis.position_test import PositionTest, position_test
 from msbio._analysis.tetrodes import N_PERMUTATIONS, TetrodeTest, tetrode_test
 from msbio._data.binning import Binned
-from mscore._errors import InputError
-from mscore._infer import infer_samples
-from mscore._network import Network
-from mscore._options import Options
-from mscore._strata.tables import PackedStrata
-from mscore._support.checks import require_choice, require_integer
-from mscore._support.report import notebook_html
-from mscore._support.text import counted, name_some, with_notes
+from mscore._base.checks import require_choice, require_integer
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some, with_notes
+from mscore._data.network import Network
+from mscore._display.page import notebook_html
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
+from mscore._methods.strata.tables import PackedStrata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,7 +162,7 @@ class Study:
         self, method: str = "plm", *, n_jobs: int | None = None, client: Any = None, **options: Any
     ) -> MethodComparison:
         """Infer every cell again with another method, or other options of ``mscore.infer``."""
-        other = Options.of(method=method, **options)
+        other = Options(method=method, **options)
         return compare_methods(self, other, n_jobs=n_jobs, client=client)
 
     def recurring_bonds(self) -> pd.DataFrame:

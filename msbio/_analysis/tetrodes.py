@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mscore._support.report import notebook_html
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
+from mscore._display.page import notebook_html
 from mscore._trust.group_test import GroupTest, permute_groups
 
 if TYPE_CHECKING:

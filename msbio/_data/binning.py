@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from msbio._data.grid import cells_at, grid_edges, grid_shape
 from msbio._data.intervals import Intervals, contains, intersect, merge, seconds
 from msbio._data.recording import Recording
-from mscore._errors import InputError, LimitError
-from mscore._samples import Samples
-from mscore._support.checks import require_number
-from mscore._support.limits import require_memory
-from mscore._support.text import counted, name_some
+from mscore._base.checks import require_number
+from mscore._base.errors import InputError, LimitError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted, name_some
+from mscore._data.samples import Samples
 
 MIN_BIN_MS = 0.1
 MAX_BINS = 100_000_000

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from msbio._data.intervals import seconds
 from msbio._data.position import Position
 from msbio._data.recording import Recording
-from mscore._errors import InputError, LimitError
-from mscore._support.checks import require_integer
-from mscore._support.text import counted
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError, LimitError
+from mscore._base.text import counted
 
 MAX_CELLS = 100_000
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mscore._errors import InputError
+from mscore._base.errors import InputError
 
 Intervals = NDArray[np.float64]
 

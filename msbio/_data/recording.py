@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from msbio._data.intervals import Intervals, contains, duration, intersect, seconds
 from msbio._data.position import Position
-from mscore._support.text import counted
+from mscore._base.text import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,6 +187,6 @@ class Recording:
         return f"<{self._headline()}; {counted(len(self.notes), 'note')}>"
 
     def _repr_html_(self) -> str:
-        from mscore._support.report import notebook_html
+        from mscore._display.page import notebook_html
 
         return notebook_html(self._headline(), self.notes, self.unit_table())

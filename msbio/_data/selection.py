@@ -23,9 +23,9 @@ from msbio._data.intervals import (
 from msbio._data.recording import Recording
 from msbio._readers.clock import silences
 from msbio._readers.units import as_text, require_column
-from mscore._errors import InputError
-from mscore._support.checks import require_number
-from mscore._support.text import counted, name_some
+from mscore._base.checks import require_number
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

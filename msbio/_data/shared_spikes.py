@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from msbio._data.recording import Recording
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
 
 WARNING_SHARE = 0.05
 _COLUMNS = ["source", "target", "tetrode", "n_shared", "share"]

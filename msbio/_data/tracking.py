@@ -21,8 +21,8 @@ from msbio._data.intervals import (
     span_text,
 )
 from msbio._data.position import Position
-from mscore._errors import InputError
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

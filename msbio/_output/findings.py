@@ -7,8 +7,8 @@ import pandas as pd
 from msbio._analysis.comparison import MethodComparison
 from msbio._analysis.position_test import PositionTest
 from msbio._analysis.study import Study
-from mscore._network import Network
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
+from mscore._data.network import Network
 
 
 def findings(

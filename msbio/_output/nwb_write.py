@@ -11,7 +11,7 @@ import pandas as pd
 from msbio._data.intervals import complement, intersect, merge
 from msbio._data.recording import Recording
 from msbio._readers.units import as_text
-from mscore._support.output import write_file
+from mscore._files.output import write_file
 
 SIMULATED_KEYWORD = "simulated"
 

@@ -5,8 +5,7 @@ import pandas as pd
 from msbio._data.intervals import duration, merge, seconds, span_text
 from msbio._data.recording import Recording
 from msbio._readers.units import as_text
-from mscore._support.printable import printable
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some, printable
 
 _UNITS_SHOWN = 100
 _COLUMNS_SHOWN = ("n_spikes", "rate_hz", "tetrode", "cell_type", "quality", "location")

@@ -14,7 +14,7 @@ from msbio._analysis.cell_layout import CellLayout
 from msbio._analysis.cells import ANALYSED
 from msbio._analysis.study import Study
 from msbio._output.unit_plots import NO_DATA, SCALE_QUANTILE
-from mscore._support.report import Widget
+from mscore._display.page import Widget
 
 # Each unit and cell takes about 10 bytes of the page, and each partner 20.
 _MOST_MAP_VALUES, _MOST_CELLS = 400_000, 2_500
@@ -46,7 +46,7 @@ def picker_widget(study: Study) -> Widget:
         "scale_quantile": SCALE_QUANTILE,
     }
     html, script, css = (
-        (files("msbio") / "templates" / f"picker.{kind}").read_text("utf-8")
+        (files("msbio._output") / "templates" / f"picker.{kind}").read_text("utf-8")
         for kind in ("html", "js", "css")
     )
     return Widget(html, script, data, title="Unit by unit", css=css)

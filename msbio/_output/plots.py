@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from msbio._analysis.comparison import MethodComparison, method_name
 from msbio._analysis.profiles import UNKNOWN, type_colors
-from mscore._pairs import count_pairs
-from mscore._support.charts import explain_empty, legend_above, plot_permutations
-from mscore._support.style import (
+from mscore._data.pairs import count_pairs
+from mscore._display.charts import explain_empty, legend_above, plot_permutations
+from mscore._display.style import (
     GREY,
     INK,
     NEGATIVE,

@@ -13,9 +13,9 @@ from msbio._analysis.profiles import node_groups
 from msbio._analysis.study import Study
 from msbio._output.findings import findings
 from msbio._output.picker import picker_widget
+from mscore._base.text import counted
+from mscore._display.page import Figure, Report, Table
 from mscore._display.report import bond_table, network_figure
-from mscore._support.report import Figure, Report, Table
-from mscore._support.text import counted
 
 _FEWEST_CELLS_TO_PLOT = 5
 

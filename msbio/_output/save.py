@@ -9,11 +9,11 @@ from msbio._analysis.comparison import MethodComparison
 from msbio._analysis.position_test import PositionTest
 from msbio._analysis.study import Study
 from msbio._output.report import study_report
+from mscore._display.page import render_report
+from mscore._files.formats import write_csv
+from mscore._files.output import check_writable, write_folder
 from mscore._files.storage import write_network
-from mscore._support.cli import command_line
-from mscore._support.formats import write_csv
-from mscore._support.output import check_writable, write_folder
-from mscore._support.report import render_report
+from mscore._run.command import command_line
 
 FILES = (
     *("report.html", "summary.json", "edges.csv", "network.graphml", "network.npz"),

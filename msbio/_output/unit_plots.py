@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from msbio._analysis.cell_layout import CellLayout
 from msbio._analysis.profiles import UnitProfile
 from msbio._output.plots import ranked_bars
-from mscore._errors import InputError
-from mscore._support.charts import explain_empty
-from mscore._support.checks import require_choice
-from mscore._support.style import POSITIVE, axes, plain
+from mscore._base.checks import require_choice
+from mscore._base.errors import InputError
+from mscore._display.charts import explain_empty
+from mscore._display.style import POSITIVE, axes, plain
 
 NO_DATA = "#E4E8EC"
 # Colours stop at this quantile of the positive values, or one resting place would take them all.

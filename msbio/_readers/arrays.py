@@ -12,9 +12,9 @@ from msbio._data.tracking import Track
 from msbio._readers.source import Epoch, Found, ReadOptions
 from msbio._readers.tables import spikes_from_table, track_from_table
 from msbio._readers.units import as_text
-from mscore._errors import InputError
-from mscore._support.tables import table_from_frame
-from mscore._support.text import counted
+from mscore._base.errors import InputError
+from mscore._base.text import counted
+from mscore._tables import table_from_frame
 
 
 def read_arrays(

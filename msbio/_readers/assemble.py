@@ -14,8 +14,8 @@ from msbio._readers import clock
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions
 from msbio._readers.tables import read_track_file
 from msbio._readers.units import describe_units
-from mscore._errors import InputError
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
 
 
 def assemble(found: Found, options: ReadOptions) -> Recording:

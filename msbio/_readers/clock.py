@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from msbio._data.intervals import Intervals, duration, intersect, merge, seconds, span_text
 from msbio._data.tracking import IGNORE_POSITION
-from mscore._errors import InputError
-from mscore._support.text import counted
+from mscore._base.errors import InputError
+from mscore._base.text import counted
 
 Trains = Sequence[NDArray[np.float64]]
 

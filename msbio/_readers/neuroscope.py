@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from msbio._data.tracking import Track
 from msbio._readers.source import Found, ReadOptions, split_by_unit
-from mscore._errors import InputError
-from mscore._support.tables import NoRowsError, read_table
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._tables import NoRowsError, read_table
 
 _GROUP_FILE = re.compile(r"(?P<session>[^.].*)\.(?:res|clu)\.(?P<group>\d+)")
 _FIRST_UNIT = 2  # cluster 0 holds artefacts, and 1 the spikes that could not be sorted

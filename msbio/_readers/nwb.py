@@ -16,7 +16,7 @@ from msbio._readers.nwb_tables import address
 from msbio._readers.nwb_units import read_units
 from msbio._readers.source import FORMATS, Found, ReadOptions
 from msbio._readers.units import as_text
-from mscore._errors import InputError, IsingSelectError
+from mscore._base.errors import InputError, IsingSelectError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -12,8 +12,8 @@ from pynwb.behavior import CompassDirection, EyeTracking, Position, SpatialSerie
 from msbio._data.tracking import IGNORE_POSITION, Track
 from msbio._readers.nwb_tables import address, load, shape_of
 from msbio._readers.units import as_text
-from mscore._errors import InputError
-from mscore._support.text import name_some
+from mscore._base.errors import InputError
+from mscore._base.text import name_some
 
 _CHOOSE = "position_series= (--position-series)"
 _ANGLE_UNIT = re.compile(r"rad|deg", re.IGNORECASE)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pynwb.base import TimeSeriesReferenceVectorData
 
 from msbio._readers.units import as_text
-from mscore._errors import InputError
-from mscore._support.limits import require_memory
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
 
 _MOST_VALUES_PER_ROW = 8
 

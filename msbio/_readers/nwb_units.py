@@ -13,8 +13,8 @@ from msbio._data.intervals import ALWAYS, Intervals
 from msbio._readers.nwb_tables import address, load, rows_of, scalar_column
 from msbio._readers.source import Found, ReadOptions
 from msbio._readers.units import find_column
-from mscore._errors import InputError
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
 
 _PEAK_COLUMNS = (
     *("peak_channel_id", "peak_channel", "peak_electrode"),

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from msbio._readers.source import Found, ReadOptions, split_by_unit
 from msbio._readers.units import as_text
-from mscore._errors import InputError
-from mscore._support.tables import NoRowsError, read_table
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._tables import NoRowsError, read_table
 
 _ID = ("cluster_id", "id")
 # Phy rewrites cluster_group.tsv at every save, so its verdicts come first.

@@ -10,9 +10,9 @@ from msbio._readers.arrays import read_arrays
 from msbio._readers.assemble import assemble
 from msbio._readers.source import FORMATS, Found, ReadOptions
 from msbio._readers.tables import add_behaviour, find_tables, read_tables
-from mscore._errors import InputError
-from mscore._support.tables import is_table_name
-from mscore._support.text import name_some
+from mscore._base.errors import InputError
+from mscore._base.text import name_some
+from mscore._tables import is_table_name
 
 
 def read_recording(

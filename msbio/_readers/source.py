@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from msbio._data.intervals import Intervals
 from msbio._data.tracking import Track
-from mscore._errors import InputError
-from mscore._support.checks import require_choice, require_number
+from mscore._base.checks import require_choice, require_number
+from mscore._base.errors import InputError
 
 FORMATS = (
     "an NWB file, a folder with a spikes table (spikes.csv), a Phy or Kilosort folder "

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from msbio._data.tracking import IGNORE_POSITION, Track
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions, split_by_unit
 from msbio._readers.units import LABEL_COLUMNS, TETRODE_COLUMNS, as_text
-from mscore._errors import InputError
-from mscore._support.tables import Table, is_table_name, name_key, read_table, table_stem
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._tables import Table, is_table_name, name_key, read_table, table_stem
 
 _FILES = {
     "spikes": ("spikes", "spiketimes"),

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import pandas as pd
 
 from msbio._readers.source import ReadOptions
-from mscore._errors import InputError
-from mscore._support.tables import name_key
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._tables import name_key
 
 LABEL_COLUMNS = ("label", "unit_name", "name", "unit_label", "cell_name")
 TETRODE_COLUMNS = (

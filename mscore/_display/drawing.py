@@ -15,11 +15,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._data.network import Bonds, Network
 from mscore._display.layout import Points, place_nodes
 from mscore._display.node_labels import NodeLabels
-from mscore._errors import InputError
-from mscore._network import Bonds, Network
-from mscore._support.style import (
+from mscore._display.style import (
     GREY,
     INK,
     NEGATIVE,
@@ -30,7 +31,6 @@ from mscore._support.style import (
     group_colors,
     plain,
 )
-from mscore._support.text import counted, name_some
 
 # Past these numbers a picture is only ink, so it shows the strongest bonds and says so.
 _MOST_NODES = 1000

@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from mscore._support.style import INK, QUIET, plain
+from mscore._display.style import INK, QUIET, plain
 
 _LONGEST_LABEL = 24
 _SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0)])

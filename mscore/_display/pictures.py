@@ -10,10 +10,10 @@ from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.patches import Patch
 from scipy.ndimage import distance_transform_edt
 
-from mscore._errors import InputError
-from mscore._ms.evidence import best_model, counts_from_moments, log_bayes_factor
-from mscore._support import style
-from mscore._support.checks import require_integer, require_number
+from mscore._base.checks import require_integer, require_number
+from mscore._base.errors import InputError
+from mscore._display import style
+from mscore._methods.ms.evidence import best_model, counts_from_moments, log_bayes_factor
 
 _RESOLUTION = 401
 _MODEL_FIELDS = ("no field", "$h_1$", "$h_2$", "shared $h$", "$h_1, h_2$")

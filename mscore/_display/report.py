@@ -8,17 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from mscore._base.text import counted
+from mscore._data.network import Network
+from mscore._data.pairs import count_pairs
 from mscore._display.drawing import degrees, figure_size, plot_network
-from mscore._network import Network
-from mscore._pairs import count_pairs
-from mscore._support.report import Figure, Report, Table
-from mscore._support.style import NEGATIVE, POSITIVE, axes
-from mscore._support.text import counted
+from mscore._display.page import Figure, Report, Table
+from mscore._display.style import NEGATIVE, POSITIVE, axes
+from mscore._methods.options import METHODS
 
 _MEANING = {
-    "ms": "A bond means that the two variables depend on each other, directly or through others.",
-    "cavity": "A bond means that the two variables depend on each other given all the others.",
-    "plm": "A bond is a coupling that survives the ℓ1 penalty, given all the other variables.",
     "correction": "A bond is a dependence that is left after a check on common neighbours.",
     "strata": "A bond is a dependence within strata, direct or through other variables.",
 }
@@ -114,7 +112,11 @@ def findings(network: Network) -> list[str]:
 
 def _meaning(network: Network, settings: Mapping[str, Any]) -> list[str]:
     variant = next((name for name in ("correction", "strata") if settings.get(name)), None)
-    return [_MEANING[variant or network.method]] if network.n_bonds else []
+    return (
+        [_MEANING[variant] if variant else METHODS[network.method].meaning]
+        if network.n_bonds
+        else []
+    )
 
 
 def _draw_distributions(network: Network, panels: list[Axes]) -> None:

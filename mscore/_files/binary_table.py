@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from mscore._errors import InputError
-from mscore._support.tables import (
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._tables import (
     FALSE_WORDS,
     TRUE_WORDS,
     Table,
@@ -23,7 +24,6 @@ from mscore._support.tables import (
     quoted,
     read_table,
 )
-from mscore._support.text import counted, name_some
 
 # What a cell can be. Zero and minus one are kept apart, because a table with both has three states.
 _MISSING, _UP, _ZERO, _MINUS, _FALSE, _OTHER = range(6)

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
-from mscore._network import Network
-from mscore._support.printable import printable
+from mscore._base.text import printable
+from mscore._data.network import Network
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TYPES = {"b": "boolean", "i": "long", "u": "long", "f": "double"}

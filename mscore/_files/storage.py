@@ -14,18 +14,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError, IsingSelectError
+from mscore._base.errors import InputError, IsingSelectError
+from mscore._base.limits import require_memory
+from mscore._data.matrices import StoredMatrices
+from mscore._data.network import Bonds, Network
+from mscore._files.formats import FORMAT_VERSION, jsonable, write_csv, write_summary
 from mscore._files.graphml import write_graphml
-from mscore._matrices import restore_matrices
-from mscore._network import Bonds, Network
-from mscore._support.formats import FORMAT_VERSION, jsonable, write_csv, write_summary
-from mscore._support.limits import require_memory
-from mscore._support.output import write_folder
+from mscore._files.output import write_folder
+from mscore._methods.ms.matrices import PairwiseMatrices
 
 _DAMAGE = (
     *(ValueError, KeyError, TypeError, IndexError, AttributeError, EOFError, RuntimeError),
     *(OSError, zipfile.BadZipFile, zlib.error),
 )
+_MATRICES: dict[str, Any] = {each.kind: each for each in (StoredMatrices, PairwiseMatrices)}
 # Labels that JSON lacks: each is saved as {tag: str(label)}. Subclasses come before their bases.
 _TAGGED_LABELS: dict[str, tuple[type, Any]] = {
     "float": (float, float),
@@ -153,7 +155,7 @@ def _read_network(path: Path) -> Network:
         settings=header["settings"],
         epsilon=header["epsilon"],
         notes=header["notes"],
-        matrices=restore_matrices(header["matrices"], _section(arrays, "matrices.")),
+        matrices=_MATRICES[header["matrices"]].restore(_section(arrays, "matrices.")),
     )
 
 

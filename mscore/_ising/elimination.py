@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mscore._support.jit import kernel
+from mscore._run.jit import kernel
 
 # The table entries allowed to one component: a clique of 21 spins, or 32 MB.
 MAX_ENTRIES = 2**22

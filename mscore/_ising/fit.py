@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from mscore._errors import LimitError
+from mscore._base.checks import require_choice
+from mscore._base.errors import LimitError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted, name_some
+from mscore._data.network import as_adjacency
+from mscore._data.samples import Samples
+from mscore._data.validate import as_samples
 from mscore._ising.elimination import MAX_ENTRIES, components, split_by_width
 from mscore._ising.fit_moments import Moments, moments_to_try, smoothed_means
 from mscore._ising.fit_rescaling import LineToFit
 from mscore._ising.fitters import Fit, fit_ec, fit_exact, fit_mean_field
 from mscore._ising.model import IsingModel
-from mscore._ms.evidence import field_log_bayes_factor
-from mscore._ms.prior import choose_prior
-from mscore._network import as_adjacency
-from mscore._samples import Samples, as_samples
-from mscore._support.checks import require_choice
-from mscore._support.limits import require_memory
-from mscore._support.text import counted, name_some
+from mscore._methods.ms.evidence import field_log_bayes_factor
+from mscore._methods.ms.prior import choose_prior
 
 FITTERS = ("auto", "exact", "ec", "mean-field")
 FIELDS = ("select", "all", "none")

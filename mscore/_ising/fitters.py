@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 
 from mscore._ising.elimination import Plan, exact_moments
 from mscore._ising.fit_moments import Moments
-from mscore._support.jit import kernel
+from mscore._run.jit import kernel
 
 _MAX_ITERATIONS = 2_000
 # Mismatches of moments, in standard deviations of one sample: the aim, and what still counts.

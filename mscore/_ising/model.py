@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mscore._errors import InputError, LimitError
+from mscore._base.checks import require_choice, require_integer
+from mscore._base.errors import InputError, LimitError
+from mscore._base.text import counted, name_some
+from mscore._data.validate import as_samples
 from mscore._ising.elimination import exact_log_partition, split_by_width
 from mscore._ising.partition import Partition, log_partition
 from mscore._ising.sampling import Seed, draw_samples, generator
-from mscore._samples import as_samples
-from mscore._support.checks import require_choice, require_integer
-from mscore._support.text import counted, name_some
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mscore._support.jit import kernel
+from mscore._run.jit import kernel
 
 
 class SparseModel(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import entr, logsumexp
 
-from mscore._errors import LimitError
+from mscore._base.errors import LimitError
 from mscore._ising.elimination import components, exact_log_partition, split_by_width
 from mscore._ising.monte_carlo import SparseModel, anneal, temperature_ladder
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from mscore._errors import LimitError
+from mscore._base.checks import require_integer
+from mscore._base.errors import LimitError
+from mscore._base.limits import require_memory
 from mscore._ising.elimination import exact_samples, split_by_width
 from mscore._ising.monte_carlo import SparseModel, log_weight, run_ladder, temperature_ladder
-from mscore._support.checks import require_integer
-from mscore._support.limits import require_memory
 
 _N_CHAINS = 4
 _TRIAL_DRAWS = 500

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._support.parallel import parallel_map
+from mscore._run.parallel import parallel_map
 from mscore._trust.odds_ratios import (
     Floats,
     Inflation,

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._infer import infer_samples
-from mscore._network import Bonds, Network
-from mscore._options import Options
-from mscore._pairs import count_pairs
-from mscore._samples import Samples, as_samples
-from mscore._support.checks import require_integer, require_number
-from mscore._support.limits import require_memory
-from mscore._support.parallel import worker_count
-from mscore._support.text import counted, name_some
+from mscore._base.checks import require_integer, require_number
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted, name_some
+from mscore._data.network import Bonds, Network
+from mscore._data.pairs import count_pairs
+from mscore._data.samples import Samples
+from mscore._data.validate import as_samples
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
+from mscore._run.parallel import worker_count
 from mscore._trust.change_tests import SerialDependence, overall_p_value
 from mscore._trust.odds_ratios import (
     log_factorials,
@@ -64,7 +65,7 @@ class Comparison:
         return "\n".join([f"<{self._headline()}>", *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        from mscore._support.report import notebook_html
+        from mscore._display.page import notebook_html
 
         return notebook_html(self._headline(), self.notes, self.changed())
 
@@ -113,7 +114,7 @@ def compare(
     fdr = require_number("fdr", fdr, above=0, below=1)
     n_permutations = require_integer("n_permutations", n_permutations, minimum=19)
     seed = require_integer("seed", seed, minimum=0)
-    inference = Options.of(**options)
+    inference = Options(**options)
     sets = _aligned(first, second)
     _require_room(len(sets[0].labels), n_jobs)
     values = [samples.values for samples in sets]

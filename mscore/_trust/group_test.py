@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._support.checks import require_integer
-from mscore._support.limits import require_memory
+from mscore._base.checks import require_integer
+from mscore._base.limits import require_memory
 
 # Permutations are made in batches that hold about this many values.
 _BATCH_VALUES = 2_000_000

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._bits import pack, pair_counts
-from mscore._pairs import count_pairs, pair_ends
-from mscore._support.jit import kernel
+from mscore._data.bits import pack, pair_counts
+from mscore._data.pairs import count_pairs, pair_ends
+from mscore._run.jit import kernel
 
 Floats = NDArray[np.float64]
 Tables = NDArray[np.int64]

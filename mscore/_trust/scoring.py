@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mscore._errors import InputError
-from mscore._infer import infer_samples
-from mscore._ms.select import log_bayes_factors
-from mscore._network import Network, as_adjacency
-from mscore._options import Options
-from mscore._pairs import count_pairs
-from mscore._plm.select import largest_penalty
-from mscore._samples import Samples, as_samples
-from mscore._support.checks import require_choice
+from mscore._base.checks import require_choice
+from mscore._base.errors import InputError
+from mscore._data.network import Network, as_adjacency
+from mscore._data.pairs import count_pairs
+from mscore._data.samples import Samples
+from mscore._data.validate import as_samples
+from mscore._methods.infer import infer_samples
+from mscore._methods.ms.select import log_bayes_factors
+from mscore._methods.options import Options
+from mscore._methods.plm.select import largest_penalty
 
 _RATES = ("tpr", "tnr", "fpr", "fnr", "precision", "f1")
 
@@ -148,7 +149,7 @@ def roc_curve(
     option, column = ("prior", "epsilon") if method == "ms" else ("penalty", "penalty")
     rows = []
     for value in _default_values(samples, method, evidence) if values is None else values:
-        options = Options.of(
+        options = Options(
             method=method, correction=correction, evidence=evidence, **{option: value}
         )
         found = _bond_codes(infer_samples(samples, options), samples.labels)

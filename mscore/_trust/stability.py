@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._infer import infer, infer_samples, stratum_codes
-from mscore._network import Bonds, Network, as_adjacency
-from mscore._options import Options
-from mscore._pairs import pair_ends, pair_number
-from mscore._samples import Samples, as_samples
-from mscore._support.checks import require_integer
-from mscore._support.parallel import parallel_map
-from mscore._support.text import counted, name_some
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._data.network import Bonds, Network, as_adjacency
+from mscore._data.pairs import pair_ends, pair_number
+from mscore._data.row_data import with_row_data
+from mscore._data.samples import Samples
+from mscore._data.validate import as_samples
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
+from mscore._run.parallel import parallel_map
 from mscore._trust.resampling import MIN_BLOCKS, bootstrap_rows, seed_batches
 
 
@@ -59,15 +61,14 @@ def stability(
     """
     n_resamples = require_integer("n_resamples", n_resamples)
     seed = require_integer("seed", seed, minimum=0)
-    inference = Options.of(**options)
-    samples = as_samples(data)
+    inference = Options(**options)
+    samples = with_row_data(as_samples(data), data, strata=strata)
     length = _checked_block(block, samples.n_samples)
-    codes = None if strata is None else stratum_codes(strata, data, samples.n_samples)
-    network = infer(samples, strata=codes, candidates=candidates, **options)
     if candidates is not None:
         candidates = as_adjacency(candidates, samples.labels)
+    network = infer_samples(samples, inference, candidates=candidates)
 
-    resample = partial(_resample, samples, inference, codes, candidates, length)
+    resample = partial(_resample, samples, inference, candidates, length)
     batches = seed_batches(seed, n_resamples)
     counts, n_constant = _tally([], samples.n_variables), np.zeros(samples.n_variables, int)
     for more, constant in parallel_map(
@@ -98,22 +99,18 @@ def _checked_block(block: int | None, n_rows: int) -> int:
 def _resample(
     samples: Samples,
     options: Options,
-    strata: NDArray[np.intp] | None,
     candidates: Any,
     block: int,
     seeds: list[np.random.SeedSequence],
 ) -> tuple[pd.DataFrame, NDArray[np.int64]]:
     """The tally of some resamples' bonds, and how often each variable was constant."""
-    codes = np.zeros(samples.n_samples, np.intp) if strata is None else strata
+    codes = np.zeros(samples.n_samples, np.intp) if samples.strata is None else samples.strata
     groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     found, n_constant = [], np.zeros(samples.n_variables, np.int64)
     for rng in map(np.random.default_rng, seeds):
         rows = np.concatenate([group[bootstrap_rows(len(group), block, rng)] for group in groups])
         drawn = samples.rows(rows)
-        drawn_strata = None if strata is None else strata[rows]
-        found.append(
-            infer_samples(drawn, options, strata=drawn_strata, candidates=candidates).bonds
-        )
+        found.append(infer_samples(drawn, options, candidates=candidates).bonds)
         n_constant += drawn.constant
     return _tally(found, samples.n_variables), n_constant
 

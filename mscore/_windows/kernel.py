@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._bits import Packed, from_words, popcount
-from mscore._ms.pair_scores import Table, score_rows
-from mscore._ms.prior import self_consistent_odds
-from mscore._support.jit import kernel
+from mscore._data.bits import Packed, from_words, popcount
+from mscore._methods.ms.pair_scores import Table, score_rows
+from mscore._methods.ms.prior import self_consistent_odds
+from mscore._run.jit import kernel
 
 
 class PerWindow(NamedTuple):
@@ -23,7 +23,7 @@ class PerWindow(NamedTuple):
 
 
 class PerPair(NamedTuple):
-    """Sums over the windows in which a pair could be tested, in the order of ``mscore._pairs``."""
+    """Sums over the windows in which a pair could be tested, by pair number."""
 
     n_windows: NDArray[np.int32]
     score: NDArray[np.float64]

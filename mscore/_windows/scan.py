@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mscore._errors import LimitError
-from mscore._infer import infer_samples
-from mscore._matrices import bond_probability
-from mscore._ms.conditioning import condition
-from mscore._ms.pair_scores import Table, make_table
-from mscore._ms.prior import fixed_odds, self_consistent_state
-from mscore._ms.select import log_bayes_factors
-from mscore._network import Network
-from mscore._options import Options
-from mscore._pairs import count_pairs, pair_ends, pair_number
-from mscore._samples import Samples
-from mscore._support.limits import require_memory
-from mscore._support.parallel import parallel_map
+from mscore._base.errors import LimitError
+from mscore._base.limits import require_memory
+from mscore._data.matrices import bond_probability
+from mscore._data.network import Network
+from mscore._data.pairs import count_pairs, pair_ends, pair_number
+from mscore._data.samples import Samples
+from mscore._methods.infer import infer_samples
+from mscore._methods.ms.conditioning import condition
+from mscore._methods.ms.pair_scores import Table, make_table
+from mscore._methods.ms.prior import fixed_odds, self_consistent_state
+from mscore._methods.ms.select import log_bayes_factors
+from mscore._methods.options import Options
+from mscore._run.parallel import parallel_map
 from mscore._windows.kernel import PerPair, PerWindow, scan_ms
 
 # A task's size depends on the data alone, so sums round alike for any number of workers.
@@ -81,9 +81,9 @@ def window_samples(samples: Samples, end: int, window: int, min_rows: int) -> Sa
 
 
 def _cut(samples: Samples, end: int, window: int, min_rows: int) -> tuple[Samples, NDArray[Any]]:
-    rows = samples.values[end - window : end]
-    members = np.flatnonzero(np.count_nonzero(rows, axis=0) >= min_rows)
-    return Samples(rows[:, members], tuple(samples.labels[i] for i in members)), members
+    rows = samples.rows(slice(end - window, end))
+    members = np.flatnonzero(np.count_nonzero(rows.values, axis=0) >= min_rows)
+    return rows.columns(members), members
 
 
 def scan_windows(
@@ -114,11 +114,11 @@ def scan_windows(
     for at in range(0, len(stops), per_task):
         some = stops[at : at + per_task]
         first_row = some.min() - window
-        tasks.append((samples.values[first_row : some.max()], some - first_row))
+        tasks.append((samples.rows(slice(first_row, some.max())), some - first_row))
 
     scan = partial(_scan_task, window=window, min_rows=min_rows, options=options)
     # With no windows, this still gives the empty scan its shapes and types.
-    parts, sums, n_bonds = [scan((samples.values[:0], stops[:0]))], _zero_sums(n_pairs), 0
+    parts, sums, n_bonds = [scan((samples.rows(slice(0)), stops[:0]))], _zero_sums(n_pairs), 0
     for part in parallel_map(scan, tasks, n_jobs=n_jobs, client=client, description="Windows"):
         sums = sums.plus(part.pairs)
         parts.append(replace(part, pairs=_zero_sums(0)))  # each task's own sums would pile up
@@ -154,11 +154,10 @@ def _window_table(window: int, evidence: str) -> Table:
 
 
 def _scan_task(
-    task: tuple[NDArray[np.int8], NDArray[np.int64]], window: int, min_rows: int, options: Options
+    task: tuple[Samples, NDArray[np.int64]], window: int, min_rows: int, options: Options
 ) -> WindowScan:
-    values, ends = task
-    n = values.shape[1]
-    samples = Samples(values, tuple(range(n)))
+    samples, ends = task
+    n = samples.n_variables
     windows = PerWindow(*np.zeros((3, len(ends)), np.int64), *np.zeros((2, len(ends))))
     sums = _zero_sums(count_pairs(n))
     odds = fixed_odds(options.prior, window, options.expected_ratio) or 0.0
@@ -195,8 +194,7 @@ def _scores(
     tested = np.flatnonzero(factors > -np.inf)
     (first, second), factors = pair_ends(tested, n), factors[tested]
     if options.method != "ms":
-        matrix: Any = network.couplings if options.method == "plm" else network.probability
-        return first, second, matrix[first, second]
+        return first, second, getattr(network, options.record.score.matrix)[first, second]
 
     # η takes no prior, so nor does its correction; the prior only decides who is a neighbour.
     assert network.epsilon is not None

@@ -1,19 +1,19 @@
 """The equilibrium graph: the pairs whose score, averaged over windows, passes a threshold."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._diagnostics import graph_notes
-from mscore._matrices import StoredMatrices
-from mscore._network import Bonds, Network
-from mscore._options import Options
-from mscore._pairs import pair_ends
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
+from mscore._data.matrices import StoredMatrices
+from mscore._data.network import Bonds, Network
+from mscore._data.pairs import pair_ends
+from mscore._methods.indirect import graph_notes
+from mscore._methods.options import Options
 from mscore._windows.scan import WindowScan
 from msfin._analysis.window_table import demeaning_note
 
@@ -34,6 +34,10 @@ class Rule:
     untested: float  # what that array holds for a pair that no window tests
     bounds: tuple[float, float] | None
 
+    @classmethod
+    def of(cls, options: Options) -> "Rule":
+        return cls(*astuple(options.record.score))
+
     @property
     def column(self) -> str:
         return f"mean_{self.score}"
@@ -44,13 +48,6 @@ class Rule:
 
     def __str__(self) -> str:
         return f"{self.name} above {self.threshold:g}"
-
-
-RULES = {
-    "ms": Rule("confidence", 0.0, "confidence", -1.0, (-1, 1)),
-    "cavity": Rule("probability", 0.5, "probability", 0.0, (0, 1)),
-    "plm": Rule("coupling", 0.02, "couplings", 0.0, None),
-}
 
 
 def tested_pairs(scan: WindowScan, rule: Rule) -> Bonds:
@@ -138,7 +135,7 @@ def _rule_notes(
             f"PLM's equilibrium graph holds positive couplings only. It leaves out "
             f"{counted(n_opposed, 'pair')} with a mean below {-abs(rule.threshold):g}."
         )
-    if options.prior != Options.prior and not options.correction:
+    if "prior" in options.changed() and not options.correction:
         notes.append(
             "The prior changes each window's network, but not the equilibrium graph: confidence "
             "takes no prior."

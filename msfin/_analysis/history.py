@@ -9,24 +9,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._infer import infer_samples
-from mscore._network import Bonds, Network
-from mscore._options import Options
-from mscore._pairs import pair_ends
-from mscore._samples import Samples
-from mscore._support.checks import require_integer, require_number
-from mscore._support.text import counted, with_notes
+from mscore._base.checks import require_integer, require_number
+from mscore._base.errors import InputError
+from mscore._base.text import counted, with_notes
+from mscore._data.network import Bonds, Network
+from mscore._data.pairs import pair_ends
+from mscore._data.samples import Samples
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
 from mscore._windows.scan import WindowScan, scan_windows, window_samples
 from msfin._analysis.equilibrium import (
-    RULES,
     Rule,
     equilibrium_network,
     strongest_bonds,
     tested_pairs,
 )
 from msfin._analysis.pair_series import PairSeries
-from msfin._analysis.panel import (
+from msfin._analysis.window_table import (
+    demeaning_note,
+    membership_notes,
+    window_notes,
+    window_table,
+)
+from msfin._data.panel import (
     MIN_PRESENCE,
     Panel,
     Signs,
@@ -34,12 +39,6 @@ from msfin._analysis.panel import (
     as_panel,
     day_text,
     days_needed,
-)
-from msfin._analysis.window_table import (
-    demeaning_note,
-    membership_notes,
-    window_notes,
-    window_table,
 )
 from msfin._output import history_plots as plots
 
@@ -224,11 +223,11 @@ class History:
 
     @property
     def _rule(self) -> Rule:
-        return RULES[self._options.method]
+        return Rule.of(self._options)
 
     @property
     def _method_name(self) -> str:
-        return plots.METHOD_NAMES[self._options.method]
+        return self._options.record.title
 
     @property
     def _min_days(self) -> int:
@@ -277,7 +276,7 @@ class History:
         return with_notes(self._headline(), self.notes)
 
     def _repr_html_(self) -> str:
-        from mscore._support.report import notebook_html
+        from mscore._display.page import notebook_html
 
         return notebook_html(self._headline(), self.notes, self.windows)
 
@@ -307,7 +306,7 @@ def rolling(
     **options
         Those of :func:`mscore.infer`, such as ``method``, ``prior`` and ``correction``.
     """
-    checked, panel = Options.of(**options), as_panel(signs)
+    checked, panel = Options(**options), as_panel(signs)
     scan = scan_windows(
         panel.samples,
         panel.window_ends(window, step),

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._support.checks import require_integer
-from mscore._support.limits import require_memory
-from mscore._support.report import notebook_html
-from mscore._support.text import counted
-from msfin._analysis.panel import Signs, as_panel
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted
+from mscore._display.page import notebook_html
+from msfin._data.panel import Signs, as_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError, IsingSelectError, LimitError
-from mscore._infer import infer_samples
+from mscore._base.checks import require_choice, require_integer
+from mscore._base.errors import InputError, IsingSelectError, LimitError
+from mscore._data.samples import Samples
 from mscore._ising.elimination import split_by_width
 from mscore._ising.fit import FIELDS, FITTERS, fit_ising
 from mscore._ising.model import IsingModel
-from mscore._options import Options
-from mscore._samples import Samples
-from mscore._support.checks import require_choice, require_integer
-from mscore._support.parallel import parallel_map
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
+from mscore._run.parallel import parallel_map
 from msfin._analysis.likelihood_notes import failure_notes, likelihood_notes, too_short
-from msfin._analysis.panel import MIN_PRESENCE, Signs, as_panel, days_needed
 from msfin._analysis.window_table import why_no_network
+from msfin._data.panel import MIN_PRESENCE, Signs, as_panel, days_needed
 
 _SAMPLES = ("train", "test", "random")
 _COLUMNS = {
@@ -87,7 +87,7 @@ def out_of_sample(
         the reason in ``failure``. Failed and unconverged windows also raise a warning.
         ``attrs["notes"]`` has all the notes.
     """
-    recipe = Recipe.of(Options.of(**options), window, min_presence, fitter, fields, refit)
+    recipe = Recipe.of(Options(**options), window, min_presence, fitter, fields, refit)
     table = score_windows(signs, recipe, seed=seed, n_jobs=n_jobs, client=client)
     for note in failure_notes(table):
         warnings.warn(note, stacklevel=2)

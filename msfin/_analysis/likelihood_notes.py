@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mscore._support.text import counted
-from msfin._analysis.panel import day_text
+from mscore._base.text import counted
+from msfin._data.panel import day_text
 
 MODEL_NAMES = {
     "ms": "the MS graph",

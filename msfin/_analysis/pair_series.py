@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._network import Network
-from mscore._pairs import count_pairs, pair_number
-from mscore._support.limits import require_memory
-from mscore._support.text import counted, name_some
-from msfin._analysis.panel import window_sums
+from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.text import counted, name_some
+from mscore._data.network import Network
+from mscore._data.pairs import count_pairs, pair_number
+from msfin._data.panel import window_sums
 
 if TYPE_CHECKING:
     from msfin._analysis.history import History

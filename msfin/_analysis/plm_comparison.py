@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mscore._errors import InputError
-from mscore._network import Network
-from mscore._support.report import notebook_html
+from mscore._base.errors import InputError
+from mscore._data.network import Network
+from mscore._display.page import notebook_html
 from mscore._windows.scan import WindowScan
 from msfin._analysis.history import History, rolling
 from msfin._output.history_plots import plot_sparsity

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._network import Network
-from mscore._support.report import notebook_html
-from mscore._support.text import counted, name_some
+from mscore._base.errors import InputError
+from mscore._base.text import counted, name_some
+from mscore._data.network import Network
+from mscore._display.page import notebook_html
 from mscore._trust.group_test import permute_groups
 
 if TYPE_CHECKING:

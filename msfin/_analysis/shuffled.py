@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._errors import InputError
-from mscore._samples import Samples
-from mscore._support.checks import require_integer
+from mscore._base.checks import require_integer
+from mscore._base.errors import InputError
+from mscore._data.samples import Samples
 from mscore._trust.resampling import shuffle_columns
 from msfin._analysis.history import History, rolling
 

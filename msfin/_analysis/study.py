@@ -6,20 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from mscore._errors import InputError, LimitError
-from mscore._network import Network
-from mscore._options import Options
-from mscore._support.checks import require_choice, require_integer
-from mscore._support.report import notebook_html
-from mscore._support.text import with_notes
+from mscore._base.checks import require_choice, require_integer
+from mscore._base.errors import InputError, LimitError
+from mscore._base.text import with_notes
+from mscore._data.network import Network
+from mscore._display.page import notebook_html
+from mscore._methods.options import Options
 from msfin._analysis.history import History, rolling
 from msfin._analysis.lags import MAX_LAG, LaggedCorrelations, lagged_correlations
 from msfin._analysis.likelihood import Recipe, score_windows
 from msfin._analysis.likelihood_notes import too_short
-from msfin._analysis.panel import MIN_PRESENCE, Panel, Signs, as_panel
 from msfin._analysis.plm_comparison import PlmComparison, compare_plm
 from msfin._analysis.sector_test import Sectors, SectorTest, sector_test, sectors_of
 from msfin._analysis.shuffled import count_null_bonds, shuffled_band
+from msfin._data.panel import MIN_PRESENCE, Panel, Signs, as_panel
 from msfin._output.findings import findings
 
 _NOTABLE_FALSE_SHARE = 0.05
@@ -73,7 +73,7 @@ class Study:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files of ``msfin run``, with its report, all or none."""
-        from mscore._support.output import write_folder
+        from mscore._files.output import write_folder
         from msfin._output.save import write_study
 
         with write_folder(folder) as staging:
@@ -182,12 +182,12 @@ def split_options(options: dict[str, Any], compare: str | None) -> tuple[Options
     """The history's options, and those of the method that it is compared with."""
     require_choice("compare", compare, (None, "plm"))
     if compare is None:
-        return Options.of(**options), None
+        return Options(**options), None
     if options.get("method") == compare:
         raise InputError("PLM cannot be compared with itself. Leave out the method, or compare.")
     own = dict(options)
-    rival = Options(method="plm", penalty=own.pop("penalty", Options.penalty))
-    return Options.of(**own), rival
+    rival = Options(method="plm", **({"penalty": own.pop("penalty")} if "penalty" in own else {}))
+    return Options(**own), rival
 
 
 def _null_notes(n_null: int | None, n_bonds: int) -> list[str]:

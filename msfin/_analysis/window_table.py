@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._options import Options
-from mscore._support.text import counted, name_some
+from mscore._base.text import counted, name_some
+from mscore._methods.options import Options
 from mscore._windows.scan import WindowScan
-from msfin._analysis.panel import Panel, day_text
+from msfin._data.panel import Panel, day_text
 
 _DAILY = (0.5, 4)  # calendar days between rows
 _NOTABLE_NEGATIVE = 0.02

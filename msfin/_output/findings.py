@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from scipy.special import stdtrit
 
-from mscore._network import Network
-from mscore._support.text import counted
+from mscore._base.text import counted
+from mscore._data.network import Network
 from msfin._analysis.equilibrium import strongest_bonds
 from msfin._analysis.history import History
 from msfin._analysis.likelihood_notes import MODEL_NAMES
-from msfin._analysis.panel import day_text
+from msfin._data.panel import day_text
 
 if TYPE_CHECKING:
     from msfin._analysis.study import Study

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mscore._support.charts import explain_empty, legend_above
-from mscore._support.style import GREY, INK, NEGATIVE, PALETTE, POSITIVE, axes, plain
+from mscore._display.charts import explain_empty, legend_above
+from mscore._display.style import GREY, INK, NEGATIVE, PALETTE, POSITIVE, axes, plain
 from msfin._analysis.equilibrium import Rule
 from msfin._output.plots import date_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-METHOD_NAMES = {"ms": "MS", "cavity": "cavity", "plm": "PLM"}
+
 _SPARSITY = "Sparsity (bonds / pairs)"
 _ABSENT = "#D5D9DE"
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mscore._support.charts import legend_above, plot_permutations
-from mscore._support.style import GREY, INK, NEGATIVE, PALETTE, POSITIVE, axes
+from mscore._display.charts import legend_above, plot_permutations
+from mscore._display.style import GREY, INK, NEGATIVE, PALETTE, POSITIVE, axes
 from msfin._analysis.likelihood_notes import MODEL_NAMES
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mscore._base.text import counted
 from mscore._display.drawing import layout
+from mscore._display.page import Figure, Report, Table
 from mscore._display.report import bond_table, network_figure
-from mscore._support.report import Figure, Report, Table
-from mscore._support.text import counted
 from msfin._analysis.equilibrium import strongest_bonds
 from msfin._analysis.history import History
 from msfin._output.plots import plot_likelihood

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mscore._display.page import render_report
+from mscore._files.formats import write_csv
 from mscore._files.storage import write_network
-from mscore._support.cli import command_line
-from mscore._support.formats import write_csv
-from mscore._support.report import render_report
+from mscore._run.command import command_line
 from msfin._analysis.likelihood import EMPTY_TABLE
 from msfin._output.report import study_report
 

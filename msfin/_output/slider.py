@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mscore._support.report import Widget
-from mscore._support.style import GREY, POSITIVE, group_colors
+from mscore._display.page import Widget
+from mscore._display.style import GREY, POSITIVE, group_colors
 from msfin._analysis.history import History
-from msfin._analysis.panel import day_text
+from msfin._data.panel import day_text
 
 _MAX_FRAMES, _MIN_FRAMES = 1000, 60
 # Each bond and each absent stock of a frame is one number, of up to 9 bytes.
@@ -42,7 +42,7 @@ def slider_widget(
         "thinning": _thinning(frames, len(history.windows)),
     }
     html, script, css = (
-        (files("msfin") / "templates" / f"slider.{kind}").read_text("utf-8")
+        (files("msfin._output") / "templates" / f"slider.{kind}").read_text("utf-8")
         for kind in ("html", "js", "css")
     )
     return Widget(html, script, data, title="The network over time", css=css)

@@ -10,7 +10,7 @@ from msbio._data.recording import Recording
 from msbio._output.nwb_write import write_nwb
 from msbio._readers.read import read_recording
 from msbio._simulate import simulate_recording
-from mscore._errors import InputError, LimitError, OutputError
+from mscore._base.errors import InputError, LimitError, OutputError
 
 
 def measured_coupling(binned, source, target, rows):

@@ -1,0 +1,1 @@
+"""Errors, notes, phrases, checks and limits."""

@@ -1,0 +1,45 @@
+"""Notes: sentences that go with a result. Code tests a note's ``code``, never its wording."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+Level = Literal["warning", "info"]
+
+
+class Note(str):
+    """A sentence with a ``code`` that names its kind, and a ``level``.
+
+    A "warning" changes what one may conclude. An "info" records a choice that was made.
+    """
+
+    code: str
+    level: Level
+
+    def __new__(cls, text: str, code: str = "other", level: Level = "warning") -> "Note":
+        note = super().__new__(cls, text)
+        note.code, note.level = code, level
+        return note
+
+    def reworded(self, text: str) -> "Note":
+        """A note of the same kind in other words, such as with a file's name in front."""
+        return Note(text, self.code, self.level)
+
+
+def warning(code: str, text: str) -> Note:
+    """A note that changes what one may conclude."""
+    return Note(text, code, "warning")
+
+
+def info(code: str, text: str) -> Note:
+    """A note that records a choice."""
+    return Note(text, code, "info")
+
+
+def as_note(text: str) -> Note:
+    """Plain text, such as a note that an earlier release saved, counts as a warning."""
+    return text if isinstance(text, Note) else Note(text)
+
+
+def has_note(notes: Iterable[str], *codes: str) -> bool:
+    """Whether any of the notes has one of the codes."""
+    return any(as_note(note).code in codes for note in notes)

@@ -1,1 +1,0 @@
-"""Cavity selection: direct bonds, with nothing to tune."""

@@ -1,0 +1,1 @@
+"""Samples going in, and networks coming out."""

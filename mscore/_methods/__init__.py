@@ -1,0 +1,1 @@
+"""``infer``, its options, and a folder for each method."""

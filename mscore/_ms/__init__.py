@@ -1,1 +1,0 @@
-"""Pairwise model selection: the evidence, the prior and the corrections."""

@@ -1,1 +1,0 @@
-"""The ℓ1 pseudo-likelihood baseline."""

@@ -1,0 +1,1 @@
+"""Compiling, threads, clusters and progress."""

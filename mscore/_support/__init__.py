@@ -1,1 +1,0 @@
-"""What the three packages share that is not statistics: reading, writing, reports, workers."""

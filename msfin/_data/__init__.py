@@ -1,0 +1,1 @@
+"""Prices, and what is done to them before inference: checks, returns and signs."""

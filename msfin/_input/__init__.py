@@ -1,1 +1,0 @@
-"""From files or Yahoo to prices, returns and signs."""

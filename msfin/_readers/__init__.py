@@ -1,0 +1,1 @@
+"""From files or Yahoo to prices."""

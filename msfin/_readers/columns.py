@@ -1,0 +1,205 @@
+"""Which columns of a price table hold what, going by their names and their first cells."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from mscore._base.errors import InputError
+from mscore._base.text import name_some
+from mscore._tables import Table, is_missing, is_value, name_key, quoted
+from msfin._readers.names import (
+    FIELD_NAMES,
+    TICKER_NAMES,
+    field_in_title,
+    field_of,
+    is_one_of,
+    split_name,
+)
+from msfin._readers.quotes import NoPricesError, ReadOptions
+
+_ROW_NUMBER_NAMES = ("", "unnamed0", "index", "x")
+
+# For each field of a wide table, the columns that hold it and their tickers.
+Columns = dict[str, dict[int, str]]
+
+
+def under_stacked_header(table: Table, others: list[int]) -> Columns:
+    """Columns under one row of fields and one of tickers, as yfinance and Bloomberg write."""
+    width = len(table.columns)
+    rows = [(*row, *[""] * width)[:width] for row in (table.columns, *table.below)]
+    rows += [(*row, *[""] * width)[:width] for row in table.above[::-1][:4]]
+    if len(rows) == 1:
+        return {}
+
+    def n_fields(row: tuple[str, ...]) -> int:
+        names = _spread(row)
+        return sum(field_of(names[column]) is not None for column in others)
+
+    field_row = max(rows, key=n_fields)
+    if 2 * n_fields(field_row) <= len(others) or table.find(*TICKER_NAMES[:3]) in others:
+        return {}
+    names = _spread(field_row)
+    fields = {column: field_of(names[column]) for column in others}
+    used = {c: f for c, f in fields.items() if f not in (None, "unused") and table.sample(c, 1)}
+    one_asset = len(set(used.values())) == len(used) and field_row is rows[0]
+    labelled = [row for row in rows if is_one_of(row[0], TICKER_NAMES)]
+    for row in labelled + ([] if one_asset else rows):
+        tickers = _spread(row)
+        pairs = {(tickers[column], field) for column, field in used.items() if tickers[column]}
+        if row is not field_row and any(row[1:]) and len(pairs) == len(used):
+            named = {c: f for c, f in fields.items() if f and (c in used or field_row[c])}
+            return _by_field({c: (tickers[c], field) for c, field in named.items() if tickers[c]})
+    return {}
+
+
+def _spread(row: tuple[str, ...]) -> list[str]:
+    """A heading over merged cells stands only in the first of them."""
+    cells = list(row)
+    for index in range(1, len(cells)):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells
+
+
+def with_compound_names(table: Table, others: list[int]) -> Columns:
+    """Columns named by ticker and field at once, such as ``AAPL.Open``."""
+    named = {c: parts for c in others if (parts := split_name(table.columns[c]))}
+    has_plain_close = any(field_of(table.columns[c]) == "close" for c in others)
+    # T. Rowe Price and Open Text are firms: names are split only if that explains them all, or
+    # gives one asset several fields.
+    n_fields = Counter(ticker for ticker, _ in set(named.values()))
+    is_pattern = len(named) == len(others) or max(n_fields.values(), default=0) > 1
+    if has_plain_close or not is_pattern or table.find(*TICKER_NAMES[:3]) in others:
+        return {}
+    if rest := [table.columns[c] for c in others if c not in named and table.columns[c]]:
+        table.remarks.append(f"these columns name no price, and were left out: {name_some(rest)}.")
+    return _by_field(named)
+
+
+def _by_field(named: dict[int, tuple[str, str]]) -> Columns:
+    columns: Columns = {}
+    for column, (ticker, field) in named.items():
+        if field != "unused":
+            columns.setdefault(field, {})[column] = ticker
+    return columns
+
+
+def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
+    """Columns named by ticker alone. The file's own name may say what they hold: open.csv."""
+    keys = {name_key(table.columns[column]) for column in others}
+    if "high" in keys and keys & {"open", "low"}:
+        raise InputError(
+            f"{table.name} has no column of closing prices among {name_some(table.columns)}. "
+            "Name it with close_column= (--close-column)."
+        )
+    field = field_in_title(title)
+    if field == "unused":
+        raise NoPricesError(f"{table.name} is named as holding no opens, closes or returns.")
+    assets, text = {}, []
+    for column in others:
+        name, sample = table.columns[column], table.sample(column, 5)
+        is_volume = field_of(name) == "unused" and len(name) > 4  # LOW and VOL may be tickers
+        if is_volume or (sample and not any(map(is_value, sample))):
+            text.append(name or str(column + 1))
+        elif name and not _numbers_rows(table, column):
+            assets[column] = name
+        elif sample and not _numbers_rows(table, column):
+            raise InputError(f"{table.name}: column {column + 1} has no name. Give its ticker.")
+    if not assets:
+        raise NoPricesError(f"{table.name} has dates, but no column of prices or returns.")
+    if text:
+        table.remarks.append(f"these columns hold no prices, and were left out: {name_some(text)}.")
+    return {field: assets}
+
+
+def _numbers_rows(table: Table, column: int) -> bool:
+    """Whether a column is the row index that pandas or R wrote."""
+    name = name_key(table.columns[column])
+    sample = table.sample(column, 5)
+    if name not in _ROW_NUMBER_NAMES or not all(map(str.isdecimal, sample)):
+        return False
+    counts_up = bool((np.diff(list(map(int, sample))) == 1).all())
+    return bool(sample) and (counts_up or (column == 0 and name != "x"))  # X is a ticker too
+
+
+def ticker_column(table: Table, others: list[int], options: ReadOptions) -> int | None:
+    if options.ticker_column is not None:
+        return table.require(options.ticker_column, remedy="Name one as the ticker column.")
+    column = table.find(*TICKER_NAMES)
+    if column is None or column not in others or table.labels(column).categories.empty:
+        return None
+    # In a wide table, TIC or CODE may be an asset. Identifiers have no decimals.
+    is_asset = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in table.sample(column))
+    counts_rows = name_key(table.columns[column]) == "id" and (
+        len(table.labels(column).categories) == len(table)
+    )
+    return None if is_asset or counts_rows else column
+
+
+def unnamed_ticker_column(table: Table, dates: np.ndarray) -> int | None:
+    """Where dates repeat, the one column of text that tells their rows apart."""
+    if 2 * len(pd.unique(dates)) > len(dates):
+        return None
+    text = [
+        column
+        for column in range(len(table.columns))
+        if len(names := table.labels(column).categories) > 1
+        and not all(is_value(name) or is_missing(name) for name in names[:50])
+    ]
+    if len(text) != 1:
+        return None
+    table.remarks.append(f"column {text[0] + 1} ({table.columns[text[0]]}) names the assets.")
+    return text[0]
+
+
+def field_columns(table: Table, others: list[int], options: ReadOptions) -> dict[str, int]:
+    """The column of each field, in a table whose rows each hold one asset's day."""
+    fields = {}
+    for field, names in FIELD_NAMES.items():
+        column = table.find(*names) if field != "unused" else None
+        if column is None:
+            column = next((c for c in others if field_of(table.columns[c]) == field), None)
+        if column in others and field != "unused":
+            fields[field] = column
+    if options.close_column is not None:
+        close = table.require(options.close_column, remedy="Name one as the close column.")
+        is_raw = close == fields.get("close", close) and close != fields.get("adjusted_close")
+        fields = {"close": close} | (
+            {"open": fields["open"]} if is_raw and "open" in fields else {}
+        )
+    if options.open_column is not None:
+        fields["open"] = table.require(options.open_column, remedy="Name one as the open column.")
+    if "value" in fields and ("close" in fields or "open" in fields):
+        fields.setdefault("close", fields.pop("value"))
+    if fields.keys() <= {"open", "adjusted_open"}:
+        return {}
+    # OPEN, LOW and RET are tickers too, so one such name among many does not make a price table.
+    n_known = sum(field_of(table.columns[column]) is not None for column in others)
+    is_sure = options.close_column or any(
+        re.search("(?i)close|price|return", table.columns[column]) for column in fields.values()
+    )
+    is_long = len(others) < len(table.columns) - 1
+    return fields if is_sure or is_long or 2 * n_known >= len(others) else {}
+
+
+def only_numeric_column(table: Table, others: list[int], ticker: int) -> int:
+    numeric = [
+        column
+        for column in others
+        if column != ticker
+        and any(map(is_value, table.sample(column, 5)))
+        and not _numbers_rows(table, column)
+    ]
+    if len(numeric) == 1 and field_of(table.columns[numeric[0]]) is None:
+        is_listing = len(table.labels(ticker).categories) == len(table)
+        if not is_listing:
+            table.remarks.append(
+                f"the numbers are from column {quoted(table.columns[numeric[0]])}."
+            )
+            return numeric[0]
+    has_prices = any(field_of(table.columns[column]) == "open" for column in others)
+    raise (InputError if has_prices else NoPricesError)(
+        f"{table.name} has no column of closing prices or returns among "
+        f"{name_some(table.columns)}. Name it with close_column= (--close-column)."
+    )
