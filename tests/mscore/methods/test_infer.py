@@ -92,11 +92,11 @@ def test_bad_data_is_refused_with_its_place(data, message):
         ({"min_coupling": 0.2}, "min_coupling belongs to method 'cavity'"),
         ({"expected_ratio": 0.2}, "only by prior='sample-size'"),
         ({"candidates": np.eye(4)}, "candidates belongs to method 'plm'"),
-        ({"strata": [1, 2]}, "strata has 2 labels but the data has 70 rows"),
-        ({"strata": "place"}, "one label per row"),
+        ({"strata": [1, 2]}, "strata has 2 values but the data has 70 rows"),
+        ({"strata": "place"}, "one value per row"),
         ({"strata": [None] + [1] * 69}, "strata is missing in row 0"),
         ({"strata": pd.Series(range(70))[::-1]}, "different indexes"),
-        ({"strata": [1] * 70, "method": "plm"}, "strata works with method 'ms'"),
+        ({"strata": [1] * 70, "method": "plm"}, "strata belongs to method 'ms'"),
     ],
 )
 def test_bad_options_are_refused(options, message):
