@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from msbio._data.conditions import HEAD_DIRECTION, radians_at
 from msbio._data.intervals import Intervals, contains, duration, intersect, seconds
 from msbio._data.position import Position
 from mscore._base.text import counted
+
+# Marks an NWB file as simulated.
+SIMULATED_KEYWORD = "simulated"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +47,10 @@ class Recording:
     conditions : dict
         Labels over time, for ``analyze(by=name)``: for each column of the trials a table of
         ``start``, ``stop`` and ``label``, and ``head_direction`` as a Series indexed by seconds.
+    resolution : float or None
+        The step of the spike times in seconds, where the source states it or stores no finer.
+    binned : bool
+        Whether it was made by ``from_binned``, so that its spikes stand for active frames.
     """
 
     spikes: tuple[NDArray[np.float64], ...]
@@ -55,6 +63,8 @@ class Recording:
     source: str = ""
     simulated: bool = False
     conditions: Mapping[str, pd.DataFrame | pd.Series] = field(default_factory=dict)
+    resolution: float | None = None
+    binned: bool = False
 
     @classmethod
     def from_arrays(
@@ -67,6 +77,8 @@ class Recording:
         epochs: Any = None,
         valid: Any = None,
         observed: Any = None,
+        trials: Any = None,
+        head_direction: Any = None,
         **options: Any,
     ) -> "Recording":
         """A recording from arrays, pandas or pynapple objects.
@@ -89,6 +101,9 @@ class Recording:
             When the recording ran. By default, from about the first spike to the last.
         observed : list or dict of (start, stop) pairs, optional
             When each unit could be heard, if not throughout.
+        trials : (start, stop) pairs, DataFrame or pynapple.IntervalSet, optional
+            Each further column becomes a condition, as ``trials.outcome``.
+        head_direction : (times, angles), Series or pynapple.Tsd, optional
         **options
             Those of ``msbio.read_recording``, such as ``time_unit``.
         """
@@ -106,6 +121,8 @@ class Recording:
             epochs=epochs,
             valid=valid,
             observed=observed,
+            trials=trials,
+            head_direction=head_direction,
         )
         return assemble(found, settings)
 
@@ -121,6 +138,17 @@ class Recording:
     def duration(self) -> float:
         """Seconds of valid time."""
         return duration(self.valid)
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """``start`` and ``stop`` of each trial, in order. Their columns are in ``conditions``."""
+        trials = self.epochs.loc[self.epochs["name"] == "trials", ["start", "stop"]]
+        return trials.astype(float).sort_values("start", ignore_index=True)
+
+    def heading(self, times: ArrayLike) -> NDArray[np.float64] | None:
+        """Head direction in radians at ``times``, NaN where unknown; None if there is none."""
+        angles = self.conditions.get(HEAD_DIRECTION)
+        return None if angles is None else radians_at(angles, np.asarray(times, np.float64))
 
     def unit_table(self) -> pd.DataFrame:
         """``units``, led by each unit's ``n_spikes`` and ``rate_hz`` in its valid time."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msbio._data.columns import as_text, require_column
 from msbio._data.intervals import (
     Intervals,
     as_intervals,
@@ -21,8 +22,7 @@ from msbio._data.intervals import (
     span_text,
 )
 from msbio._data.recording import Recording
-from msbio._readers.clock import silences
-from msbio._readers.units import as_text, require_column
+from msbio._data.trains import silences
 from mscore._base.checks import require_number
 from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msbio._data.columns import as_text
 from msbio._data.intervals import complement, intersect, merge
-from msbio._data.recording import Recording
-from msbio._readers.units import as_text
+from msbio._data.recording import SIMULATED_KEYWORD, Recording
 from mscore._files.output import write_file
-
-SIMULATED_KEYWORD = "simulated"
 
 _RESERVED = (
     "unit_name",
@@ -84,7 +82,8 @@ def _units(nwb: Any, recording: Recording, span: np.ndarray) -> Any:
         numeric = values.dtype.kind in "biuf"
         cells = values.to_numpy() if numeric else [as_text(value) for value in values]
         columns.append(VectorData(name=stored, description=str(name), data=cells))
-    return Units(name="units", id=list(range(recording.n_units)), columns=columns)
+    ids = list(range(recording.n_units))
+    return Units(name="units", id=ids, columns=columns, resolution=recording.resolution)
 
 
 def _nwb_name(name: object) -> str:

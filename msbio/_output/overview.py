@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from msbio._data.columns import as_text
 from msbio._data.intervals import duration, merge, seconds, span_text
 from msbio._data.recording import Recording
-from msbio._readers.units import as_text
 from mscore._base.text import counted, name_some, printable
 
 _UNITS_SHOWN = 100

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from msbio._data.intervals import ALWAYS, Intervals, as_intervals
+from msbio._data.columns import as_text
+from msbio._data.conditions import interval_table
+from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge
 from msbio._data.tracking import Track
 from msbio._readers.source import Epoch, Found, ReadOptions
 from msbio._readers.tables import spikes_from_table, track_from_table
-from msbio._readers.units import as_text
 from mscore._base.errors import InputError
 from mscore._base.text import counted
 from mscore._tables import table_from_frame
@@ -27,6 +28,8 @@ def read_arrays(
     epochs: Any = None,
     valid: Any = None,
     observed: Any = None,
+    trials: Any = None,
+    head_direction: Any = None,
 ) -> Found:
     """See ``Recording.from_arrays``."""
     found = _spikes(spikes, options)
@@ -47,6 +50,13 @@ def read_arrays(
         found.recorded = as_intervals(valid, "valid")
     if observed is not None:
         found.observed = [_observed(time) for time in _per_unit(observed, ids, "observed")]
+    if trials is not None:
+        table = interval_table(trials, "The trials")
+        found.epochs += [("trials", *ends) for ends in table[["start", "stop"]].to_numpy()]
+        for name in table.columns[2:]:
+            found.conditions[f"trials.{name}"] = table[["start", "stop"]].assign(label=table[name])
+    if head_direction is not None:
+        found.heading = _heading(head_direction)
     return found
 
 
@@ -68,10 +78,23 @@ def _spikes(spikes: Any, options: ReadOptions) -> Found:
         [_train(train, label) for label, train in trains.items()],
         pd.DataFrame(index=pd.Index(list(trains), tupleize_cols=False)),
     )
+    found.observed = [_support(train) for train in trains.values()]
     if _is_pynapple(spikes):
         found.units = pd.DataFrame(spikes.metadata).drop(columns="rate", errors="ignore")
         found.recorded = as_intervals(spikes.time_support, "time_support")
     return found
+
+
+def _support(train: Any) -> Intervals:
+    """When a pynapple or Neo train says that it was recorded."""
+    if hasattr(train, "t_stop"):
+        return merge([_numbers(end, "A train's span") for end in (train.t_start, train.t_stop)])
+    if not _is_pynapple(train):
+        return ALWAYS
+    support = as_intervals(train.time_support, "time_support")
+    # Given no support, pynapple takes the first spike to the last, which says nothing.
+    unstated = not len(support) or np.array_equal(support.ravel(), np.r_[train.t[:1], train.t[-1:]])
+    return ALWAYS if unstated else support
 
 
 def _train(train: Any, label: Any) -> NDArray[np.float64]:
@@ -90,6 +113,8 @@ def _train(train: Any, label: Any) -> NDArray[np.float64]:
 
 
 def _numbers(values: Any, what: str) -> NDArray[np.float64]:
+    if hasattr(values, "rescale"):  # Neo's arrays carry their unit
+        return np.asarray(getattr(values, "times", values).astype(float).rescale("s"))
     if getattr(getattr(values, "dtype", None), "kind", "") == "m":
         return np.asarray(values / np.timedelta64(1, "s"))
     try:
@@ -162,6 +187,19 @@ def _pynapple_track(position: Any, options: ReadOptions, notes: list[str]) -> Tr
     holes = (support[1:, 0] + support[:-1, 1]) / 2
     rows = np.searchsorted(times, holes)
     return Track(np.insert(times, rows, holes), np.insert(values, rows, np.nan, axis=0))
+
+
+def _heading(angles: Any) -> Track:
+    angles = angles.as_series() if hasattr(angles, "as_series") else angles
+    pair = (angles.index, angles) if isinstance(angles, pd.Series) else angles
+    if isinstance(pair, tuple | list) and len(pair) == 2:
+        times, values = (_numbers(part, "head_direction").ravel() for part in pair)
+        if len(times) == len(values):
+            return Track(times, values)
+    raise InputError(
+        "head_direction must be a pair (times, angles) of one length, a Series indexed by time, "
+        "or a pynapple Tsd."
+    )
 
 
 def _epochs(epochs: Any) -> list[Epoch]:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msbio._data.conditions import whole_if_possible
 from msbio._data.intervals import ALWAYS, Intervals, duration, intersect, merge, seconds, subtract
 from msbio._data.position import Position
 from msbio._data.recording import Recording
 from msbio._data.tracking import Track, clean_track
+from msbio._data.trains import Trains
 from msbio._readers import clock
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions
 from msbio._readers.tables import read_track_file
@@ -33,7 +35,7 @@ def assemble(found: Found, options: ReadOptions) -> Recording:
 def _assemble(found: Found, options: ReadOptions) -> Recording:
     units, unit_notes = describe_units(found.units, options)
     notes = [*found.notes, *unit_notes]
-    spikes = _spikes_in_seconds(found, options, units.index, notes)
+    spikes, resolution = _spikes_in_seconds(found, options, units.index, notes)
     position = _position(found.track, spikes, options, notes)
 
     ticks = found.interval_ticks or _interval_ticks(found.track, options)
@@ -63,6 +65,7 @@ def _assemble(found: Found, options: ReadOptions) -> Recording:
         found.name,
         found.simulated,
         _conditions(found, options, ticks),
+        resolution,
     )
 
 
@@ -77,7 +80,11 @@ def _conditions(
     found: Found, options: ReadOptions, ticks: float
 ) -> dict[str, pd.DataFrame | pd.Series]:
     conditions: dict[str, pd.DataFrame | pd.Series] = {
-        name: rows.assign(start=rows["start"] / ticks, stop=rows["stop"] / ticks)
+        name: rows.assign(
+            start=rows["start"] / ticks,
+            stop=rows["stop"] / ticks,
+            label=whole_if_possible(rows["label"]),
+        )
         for name, rows in found.conditions.items()
     }
     if (heading := found.heading) is not None:
@@ -95,12 +102,17 @@ def _track_seconds(track: Track, options: ReadOptions) -> NDArray[np.float64]:
 
 def _spikes_in_seconds(
     found: Found, options: ReadOptions, labels: pd.Index, notes: list[str]
-) -> tuple[NDArray[np.float64], ...]:
+) -> tuple[tuple[NDArray[np.float64], ...], float | None]:
+    """The sorted trains, and the coarsest step that the source states or stores."""
     stated = options.sampling_rate or TICKS_PER_SECOND.get(options.time_unit or "")
     stated = stated or found.spike_ticks
     spikes = []
     n_untimed = {}
-    for label, train in zip(labels, found.spikes, strict=True):
+    trains, precision = clock.from_single_precision(found.spikes)
+    steps = [found.resolution, precision / (stated or 1.0)]
+    if options.sampling_rate:
+        steps.append(1 / options.sampling_rate)
+    for label, train in zip(labels, trains, strict=True):
         timed = train[np.isfinite(train)].astype(np.float64, copy=False)
         timed /= stated or 1.0
         timed.sort()
@@ -116,7 +128,7 @@ def _spikes_in_seconds(
         )
     if stated is None:
         clock.require_seconds(spikes, None if found.track is None else _timed(found.track.times))
-    return tuple(spikes)
+    return tuple(spikes), max(filter(None, steps), default=None)
 
 
 def _timed(times: NDArray[np.float64]) -> NDArray[np.float64] | None:
@@ -125,7 +137,7 @@ def _timed(times: NDArray[np.float64]) -> NDArray[np.float64] | None:
 
 
 def _position(
-    track: Track | None, spikes: clock.Trains, options: ReadOptions, notes: list[str]
+    track: Track | None, spikes: Trains, options: ReadOptions, notes: list[str]
 ) -> Position | None:
     if track is None or options.ignore_position:
         why = "Position was ignored" if options.ignore_position else "No position was found"
@@ -150,7 +162,7 @@ def _position(
 
 def _recorded(
     found: Found,
-    spikes: clock.Trains,
+    spikes: Trains,
     position: Position | None,
     observed: tuple[Intervals, ...],
     ticks: float,

@@ -1,16 +1,13 @@
 """Catch times that are not in seconds, and spikes and tracking on different clocks."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from msbio._data.intervals import Intervals, duration, intersect, merge, seconds, span_text
 from msbio._data.tracking import IGNORE_POSITION
+from msbio._data.trains import Trains, silences, spike_span
 from mscore._base.errors import InputError
 from mscore._base.text import counted
-
-Trains = Sequence[NDArray[np.float64]]
 
 _OFFSET = "position_offset= (--position-offset), in seconds"
 # Read as seconds, milliseconds make every unit slower than this many Hz, with the typical wait
@@ -21,10 +18,25 @@ _SURPRISING_SPIKES = 200
 _SHORTEST_PAUSE = 1.0
 
 
-def spike_span(spikes: Trains) -> tuple[float, float]:
-    """The first and the last spike."""
-    firing = [train for train in spikes if len(train)]
-    return float(min(t[0] for t in firing)), float(max(t[-1] for t in firing))
+def from_single_precision(trains: Trains) -> tuple[Trains, float]:
+    """Times that were once float32 as their shortest decimals, and their precision; else 0.
+
+    As float32, 0.29 is 0.28999999, which lies in the bin before. The values show it and the type
+    does not, since NWB widens float32 on writing.
+    """
+    with np.errstate(over="ignore"):
+        if not all(np.array_equal(t, t.astype(np.float32), equal_nan=True) for t in trains):
+            return trains, 0.0
+    restored, latest = [], 0.0
+    for train in trains:
+        exact = train.astype(np.float64)
+        shortest = exact
+        for decimals in (4, 3, 2, 1):  # no bin is narrower than 0.1 ms
+            rounded = exact.round(decimals)
+            shortest = np.where(rounded.astype(np.float32) == exact, rounded, shortest)
+        restored.append(shortest)
+        latest = max(latest, np.abs(exact[np.isfinite(exact)]).max(initial=0))
+    return restored, float(np.spacing(np.float32(latest)))
 
 
 def require_seconds(spikes: Trains, track_times: NDArray[np.float64] | None) -> None:
@@ -109,19 +121,6 @@ def recorded_time(spikes: Trains, track_times: NDArray[np.float64] | None) -> In
             stop if 0 < stop - last <= slack else last,
         ]
     )
-
-
-def silences(spikes: Trains, longer_than: float) -> Intervals:
-    """The stretches between spikes in which no unit fires for more than so many seconds."""
-    # Reducing each train to its bursts first leaves far less to sort.
-    ends = []
-    for train in spikes:
-        apart = np.diff(train) > longer_than
-        if len(train):
-            ends.append(np.column_stack([train[np.r_[True, apart]], train[np.r_[apart, True]]]))
-    starts, stops = np.vstack(ends)[np.argsort(np.vstack(ends)[:, 0])].T
-    quiet = np.column_stack([np.maximum.accumulate(stops)[:-1], starts[1:]])
-    return quiet[np.diff(quiet).ravel() > longer_than]
 
 
 def pause_notes(spikes: Trains, valid: Intervals) -> list[str]:

@@ -53,6 +53,7 @@ def read_neuroscope(folder: Path, options: ReadOptions, session: str | None = No
     found = Found(str(folder), spikes, table)
     if not (options.sampling_rate or options.time_unit):
         found.spike_ticks = _sampling_rate(folder / f"{session}.xml")
+        found.resolution = 1 / found.spike_ticks
     if n_noise:
         found.notes.append(f"Left out {counted(n_noise, 'spike')} in the noise clusters 0 and 1.")
     if options.own_position and (whl := folder / f"{session}.whl").exists():

@@ -9,13 +9,13 @@ import h5py
 import numpy as np
 from pynwb import NWBHDF5IO, NWBFile
 
-from msbio._output.nwb_write import SIMULATED_KEYWORD
+from msbio._data.columns import as_text
+from msbio._data.recording import SIMULATED_KEYWORD
 from msbio._readers.nwb_intervals import add_intervals
 from msbio._readers.nwb_position import read_heading, read_position
 from msbio._readers.nwb_tables import address
 from msbio._readers.nwb_units import read_units
 from msbio._readers.source import FORMATS, Found, ReadOptions
-from msbio._readers.units import as_text
 from mscore._base.errors import InputError, IsingSelectError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -7,10 +7,10 @@ import pandas as pd
 from pynwb import NWBFile
 from pynwb.epoch import TimeIntervals
 
+from msbio._data.columns import as_text
 from msbio._data.intervals import Intervals
 from msbio._readers.nwb_tables import load, rows_of, scalar_column
 from msbio._readers.source import Epoch, Found
-from msbio._readers.units import as_text
 
 _ENDS = ("start_time", "stop_time")
 _NAME_COLUMNS = ("tags", "label", "epoch_name", "epoch_type", "state")

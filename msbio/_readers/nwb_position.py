@@ -9,9 +9,9 @@ import numpy as np
 from pynwb import TimeSeries
 from pynwb.behavior import CompassDirection, EyeTracking, Position, SpatialSeries
 
+from msbio._data.columns import as_text
 from msbio._data.tracking import IGNORE_POSITION, Track
 from msbio._readers.nwb_tables import address, load, shape_of
-from msbio._readers.units import as_text
 from mscore._base.errors import InputError
 from mscore._base.text import name_some
 

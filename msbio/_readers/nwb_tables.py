@@ -10,7 +10,7 @@ from hdmf.utils import get_data_shape
 from numpy.typing import NDArray
 from pynwb.base import TimeSeriesReferenceVectorData
 
-from msbio._readers.units import as_text
+from msbio._data.columns import as_text
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
 

@@ -9,10 +9,10 @@ from hdmf.common import DynamicTable, DynamicTableRegion
 from numpy.typing import NDArray
 from pynwb import NWBFile
 
+from msbio._data.columns import find_column
 from msbio._data.intervals import ALWAYS, Intervals
 from msbio._readers.nwb_tables import address, load, rows_of, scalar_column
 from msbio._readers.source import Found, ReadOptions
-from msbio._readers.units import find_column
 from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some
 
@@ -20,6 +20,7 @@ _PEAK_COLUMNS = (
     *("peak_channel_id", "peak_channel", "peak_electrode"),
     *("max_electrode", "max_channel", "main_channel", "best_channel"),
 )
+_SLOWEST_RATE = 100
 _NOT_DESCRIPTIONS = ("spike_times", "obs_intervals", "electrodes", "waveforms")
 
 
@@ -32,6 +33,9 @@ def read_units(nwb: NWBFile, contents: list[Any], options: ReadOptions) -> Found
     _add_electrode_columns(units, table, nwb.electrodes, options.tetrode_column)
     units.index = pd.Index(load(table.id.data))
     found = Found("", spikes, units, notes=notes)
+    if 0 < (resolution := getattr(table, "resolution", None) or 0) < np.inf:
+        # A resolution of 30,000 is the sampling rate, written in its place.
+        found.resolution = float(resolution if resolution < _SLOWEST_RATE else 1 / resolution)
     if "obs_intervals" in table.colnames:
         found.observed = _observed(table, spikes, notes)
     return found

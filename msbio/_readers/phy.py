@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msbio._data.columns import as_text
 from msbio._readers.source import Found, ReadOptions, split_by_unit
-from msbio._readers.units import as_text
 from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some
 from mscore._tables import NoRowsError, read_table
@@ -46,7 +46,8 @@ def read_phy(folder: Path, options: ReadOptions) -> Found:
         raise InputError(f"{folder}: every cluster is marked as noise. Curate them in Phy.")
     kept = [train for train, dropped in zip(trains, noise, strict=True) if not dropped]
     rate = options.sampling_rate or (None if options.time_unit else _sample_rate(folder))
-    return Found(str(folder), kept, units[~noise], spike_ticks=rate, notes=notes)
+    step = 1 / rate if rate else None
+    return Found(str(folder), kept, units[~noise], spike_ticks=rate, resolution=step, notes=notes)
 
 
 def _load(path: Path) -> NDArray:

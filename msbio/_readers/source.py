@@ -74,6 +74,8 @@ class Found:
         A row per spike train, indexed by the source's ids, which may repeat.
     spike_ticks, interval_ticks : float, optional
         Time units per second of the spikes and of all intervals, if the source states them.
+    resolution : float, optional
+        The step of the spike times that the source states, in seconds.
     recorded, invalid : ndarray, shape (k, 2), optional
         When the recording ran, and the stretches marked as bad.
     """
@@ -92,6 +94,7 @@ class Found:
     interval_ticks: float | None = None
     conditions: dict[str, pd.DataFrame] = field(default_factory=dict)
     heading: Track | None = None
+    resolution: float | None = None
 
 
 def split_by_unit(times: NDArray, codes: NDArray, n_units: int) -> list[NDArray[np.float64]]:

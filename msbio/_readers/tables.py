@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msbio._data.columns import as_text
+from msbio._data.conditions import START_NAMES, STOP_NAMES
 from msbio._data.tracking import IGNORE_POSITION, Track
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions, split_by_unit
-from msbio._readers.units import LABEL_COLUMNS, TETRODE_COLUMNS, as_text
+from msbio._readers.units import LABEL_COLUMNS, TETRODE_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some
 from mscore._tables import Table, is_table_name, name_key, read_table, table_stem
@@ -28,7 +30,6 @@ _UNIT = (
     *LABEL_COLUMNS,
 )
 _TIME_WORDS = ("time", "spike_time", "spike_times", "times", "timestamp", "timestamps", "t")
-_START_WORDS, _STOP_WORDS = ("start", "start_time"), ("stop", "stop_time", "end", "end_time")
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "seconds"),
     "ms": ("ms", "msec", "milliseconds"),
@@ -36,14 +37,14 @@ _UNIT_WORDS = {
 }
 _TIME_UNITS = {
     name_key(word + suffix): unit
-    for word in ("", *_TIME_WORDS, *_START_WORDS)
+    for word in ("", *_TIME_WORDS, *START_NAMES)
     for unit, suffixes in _UNIT_WORDS.items()
     for suffix in suffixes
 }
 _ENDINGS = ("", *(f"_{suffix}" for suffixes in _UNIT_WORDS.values() for suffix in suffixes))
 _TIME, _START, _STOP = (
     tuple(word + ending for ending in _ENDINGS for word in words)
-    for words in (_TIME_WORDS, _START_WORDS, _STOP_WORDS)
+    for words in (_TIME_WORDS, START_NAMES, STOP_NAMES)
 )
 _TIME += ("seconds", "milliseconds", "ms")
 _COUNTS = ("sample", "samples", "sample_index", "frame", "frames")
