@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+from mscore._base.errors import InputError
 from mscore._data.network import Network, as_adjacency
 from mscore._data.row_data import with_row_data
 from mscore._data.samples import Samples
+from mscore._data.states import as_states
 from mscore._data.validate import as_samples
+from mscore._data.weights import with_effective_weights
 from mscore._methods.diagnostics import data_notes
 from mscore._methods.options import Options
 
@@ -24,14 +27,17 @@ def infer(
     candidates: Any = None,
     min_coupling: float | None = None,
     covariates: Any = None,
+    hidden: int | str = 0,
+    variables: str = "binary",
     weights: Any = None,
 ) -> Network:
-    """Find which binary variables interact.
+    """Find which variables interact.
 
     Parameters
     ----------
     data : array or DataFrame, samples × variables
-        ±1, 0/1 or bool. NaN is missing. Rows are taken to be independent draws.
+        ±1, 0/1 or bool, unless ``variables`` says otherwise. NaN is missing. Rows are taken to
+        be independent draws.
     method : {"ms", "cavity", "plm"}
         "ms" is pairwise model selection: the fastest, and it finds any dependence, direct or
         not. "cavity" finds direct bonds. "plm" is the ℓ1 pseudo-likelihood baseline.
@@ -42,7 +48,7 @@ def infer(
     evidence : {"saddle", "exact"}
         MS: the paper's approximation, or the Jeffreys integral itself.
     strata : array_like, a label per row, optional
-        MS: find one network given the stratum. Each stratum keeps its own rates.
+        MS and cavity: find one network given the stratum. Each stratum keeps its own rates.
     expected_ratio : float
         The bond/no-bond ratio that the sample-size prior tends to.
     penalty : {"variable", "graph", "ebic"} or float
@@ -51,6 +57,17 @@ def infer(
         PLM: look for bonds only among these pairs.
     min_coupling : float, optional
         Cavity: ask only for bonds with at least this |J|.
+    covariates : array or DataFrame, rows × k numbers or categories, optional
+        Cavity: recorded common causes, such as age or speed. Bonds are found given these.
+    hidden : int or "auto"
+        Cavity: how many unrecorded common causes to allow for, or "auto" to let the data say.
+    variables : {"binary", "categorical", "ordinal"}
+        MS and cavity: "categorical" takes up to 32 states in each column, as numbers, text or
+        pandas categories. "ordinal" takes ordered levels, as numbers or ordered categories, and
+        seeks bonds by which two variables rise together or one falls as the other rises.
+    weights : array_like, a number per row, optional
+        MS and cavity: survey weights, or 1 / the number of a row's near duplicates. A note gives
+        the effective number of rows. A row of weight 0 is left out.
 
     Returns
     -------
@@ -60,7 +77,16 @@ def infer(
     Raises
     ------
     InputError
-        If the data is not binary, or an option is wrong or belongs to another method.
+        If the data is not what ``variables`` says, or an option is wrong or belongs to another
+        method.
+
+    Examples
+    --------
+    >>> import numpy as np, mscore
+    >>> data = np.random.default_rng(0).integers(0, 2, (200, 4))
+    >>> data[:150, 3] = data[:150, 1]
+    >>> mscore.infer(data).edges()[["source", "target", "sign"]].to_numpy().tolist()
+    [[1, 3, 1]]
     """
     options = Options(
         method=method,
@@ -70,13 +96,24 @@ def infer(
         expected_ratio=expected_ratio,
         penalty=penalty,
         min_coupling=min_coupling,
+        variables=variables,
+        **({} if type(hidden) is int and hidden == 0 else {"hidden": hidden}),
     )
-    samples = with_row_data(
-        as_samples(data), data, strata=strata, covariates=covariates, weights=weights
-    )
+    samples = read_samples(data, options, strata=strata, covariates=covariates, weights=weights)
     if candidates is not None:
         candidates = as_adjacency(candidates, samples.labels)
     return infer_samples(samples, options, candidates=candidates)
+
+
+def read_samples(
+    data: Any, options: Options, *, min_variables: int = 2, **row_data: Any
+) -> Samples:
+    """Validate a table as the kind of variables that ``options`` name, with its rows' data."""
+    if options.variables == "binary":
+        samples = as_samples(data, min_variables=min_variables)
+    else:
+        samples = as_states(data, options.variables == "ordinal", min_variables=min_variables)
+    return with_row_data(samples, data, **row_data)
 
 
 def infer_samples(samples: Samples, options: Options, *, candidates: Any = None) -> Network:
@@ -84,6 +121,11 @@ def infer_samples(samples: Samples, options: Options, *, candidates: Any = None)
     inputs = {} if candidates is None else {"candidates": candidates}
     for name in (*samples.row_data, *inputs):
         options.require_accepted(name)
+    if options.variables != "binary":
+        samples = as_states(samples, options.variables == "ordinal")
+    elif samples.states is not None:
+        raise InputError("The variables have several states. Add variables='ordinal'.")
+    samples = with_effective_weights(samples)
     network = options.record.run(samples, options, **inputs)
-    notes = [*samples.notes, *data_notes(samples), *network.notes]
+    notes = [*samples.notes, *data_notes(samples.binary), *network.notes]
     return replace(network, notes=notes, settings={**options.settings(), **network.settings})

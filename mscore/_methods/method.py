@@ -44,6 +44,16 @@ class Option:
         return value
 
 
+#: An option of each method that has a ``states_runner``.
+VARIABLES = Option(
+    "variables",
+    "binary",
+    "what the variables hold: two states, categories, or ordered levels",
+    ("binary", "categorical", "ordinal"),
+    always_listed=False,
+)
+
+
 @dataclass(frozen=True)
 class Score:
     """What is averaged over rolling windows. A bond lasts if its mean is above ``threshold``."""
@@ -67,7 +77,9 @@ class Method:
     score: Score
     options: tuple[Option, ...] = ()
     accepts: tuple[str, ...] = ()  # of "strata", "covariates", "weights" and "candidates"
+    states_runner: str = ""  # in place of ``runner``, for variables with several states
 
-    def run(self, *arguments: Any, **inputs: Any) -> Any:
+    def run(self, samples: Any, options: Any, **inputs: Any) -> Any:
         """Import the method, and call it."""
-        return resolve_name(self.runner)(*arguments, **inputs)
+        runner = self.runner if samples.states is None else self.states_runner
+        return resolve_name(runner)(samples, options, **inputs)

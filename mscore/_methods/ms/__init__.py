@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from mscore._methods.method import Method, Option, Score, positive
+from mscore._methods.method import VARIABLES, Method, Option, Score, positive
 
 CORRECTIONS = ("avg", "min", "prod")
 EVIDENCES = ("saddle", "exact")
@@ -13,6 +13,7 @@ METHOD = Method(
     summary="pairwise model selection",
     meaning="A bond means that the two variables depend on each other, directly or through others.",
     runner="mscore._methods.ms.select:infer_ms",
+    states_runner="mscore._methods.states.pairwise:infer_pairwise",
     score=Score("confidence", 0.0, "confidence", -1.0, (-1, 1)),
     accepts=("strata",),
     options=(
@@ -32,5 +33,6 @@ METHOD = Method(
             number=partial(positive, below=1),
             needs=("prior", "sample-size"),
         ),
+        VARIABLES,
     ),
 )
