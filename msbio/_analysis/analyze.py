@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msbio._analysis import notes
 from msbio._analysis.bursts import BLOCK_S, mark_robust, time_pieces
 from msbio._analysis.cell_layout import POSITION, CellLayout
-from msbio._analysis.cells import MIN_BINS, CellNetworks, infer_cells
+from msbio._analysis.cell_types import cell_types
+from msbio._analysis.cells import ANALYSED, MIN_BINS, CellNetworks, Cells
 from msbio._analysis.labels import bin_by_label
-from msbio._analysis.notes import study_notes
-from msbio._analysis.profiles import bond_counts
+from msbio._analysis.profiles import Profiles
 from msbio._analysis.study import Study, Workings
 from msbio._analysis.tetrodes import tetrode_test
 from msbio._data import shared_spikes
@@ -24,8 +25,7 @@ from mscore._base.errors import InputError
 from mscore._data.network import Network
 from mscore._methods.indirect import graph_notes
 from mscore._methods.options import Options
-from mscore._methods.strata.select import pool_strata, require_poolable
-from mscore._methods.strata.tables import rows_by_stratum
+from mscore._methods.stratified import pool_strata, require_poolable, rows_by_stratum
 
 
 def analyze(
@@ -85,27 +85,42 @@ def analyze(
     if drop_shared_spikes:
         recording = shared_spikes.drop_shared_spikes(recording)
     binned, layout = _bin(recording, bin_ms, grid, extent, by)
-    rows = rows_by_stratum(binned.cells, layout.n_cells)
+    cells = Cells(binned, layout, rows_by_stratum(binned.cells, layout.n_cells), min_bins)
 
-    infer = partial(
-        infer_cells, binned, rows, inference, min_bins=min_bins, n_jobs=n_jobs, client=client
-    )
+    infer = partial(cells.infer, inference, n_jobs=n_jobs, client=client)
     pool = partial(_pool, labels=binned.labels, options=inference, n_jobs=n_jobs)
     n_cell_bonds_null, n_bonds_null = _count_bonds(infer(shuffle_seed=seed), pool)
-    cells = infer()
-    pooled = mark_robust(
-        pool(cells), cells.strata, time_pieces(binned, rows, cells.strata, BLOCK_S)
-    )
+    found = infer()
+    pooled = mark_robust(pool(found), found.strata, time_pieces(cells, found.strata, BLOCK_S))
 
-    units = _unit_table(recording, binned, cells, pooled)
-    tetrodes = tetrode_test(units[cells.strata.varying.any(axis=1)], cells.edges, seed=seed)
-    study = Study(
+    profiles = Profiles(
+        layout=layout,
+        types=cell_types(recording.units),
+        edges=found.edges,
+        analysed=(found.table["status"] == ANALYSED).to_numpy(),
+        spikes=binned.spike_counts,
+        seconds=binned.observed_bins * binned.bin_ms / 1000,
+        active=found.strata.varying,
+        couplings=np.asarray(pooled.couplings),
+    )
+    units = recording.units.assign(
+        n_spikes_binned=binned.spike_counts.sum(axis=1),
+        n_cell_bonds=profiles.bonds.sum(axis=1),
+        n_pooled_bonds=np.count_nonzero(pooled.adjacency, axis=1),
+    )
+    tetrodes = tetrode_test(units[profiles.active.any(axis=1)], found.edges, seed=seed)
+    shared = shared_spikes.find_shared_spikes(recording)
+    counts = {
+        "per-cell": (len(found.edges), n_cell_bonds_null.sum()),
+        "pooled": (pooled.n_bonds, n_bonds_null),
+    }
+    return Study(
         pooled=pooled,
         n_bonds_null=n_bonds_null,
-        cells=_cell_table(layout, cells.table, n_cell_bonds_null),
-        cell_edges=cells.edges,
+        cells=_cell_table(layout, found.table, n_cell_bonds_null),
+        cell_edges=found.edges,
         units=units,
-        shared_spikes=shared_spikes.find_shared_spikes(recording),
+        shared_spikes=shared,
         settings={
             "source": recording.source,
             "simulated": recording.simulated,
@@ -118,10 +133,21 @@ def analyze(
             **inference.settings(),
             "seed": seed,
         },
-        notes=[],
-        _workings=Workings(binned, layout, rows, cells.strata, inference, tetrodes),
+        notes=[
+            *shared_spikes.shared_spike_notes(shared),
+            *notes.null_notes(inference, counts),
+            *notes.burst_notes(pooled),
+            *notes.busy_notes(units.index, found.strata),
+            notes.meaning(layout),
+            *(f"Pooled graph: {note[0].lower()}{note[1:]}" for note in pooled.notes),
+            *notes.method_notes(inference),
+            *notes.cell_notes(found.table),
+            *tetrodes.notes,
+            *recording.notes,
+            *binned.notes,
+        ],
+        _workings=Workings(cells, profiles, found.strata, inference, tetrodes),
     )
-    return replace(study, notes=[*study_notes(study), *recording.notes, *binned.notes])
 
 
 def _check_recording(recording: Any) -> None:
@@ -167,13 +193,3 @@ def _cell_table(layout: CellLayout, found: pd.DataFrame, n_bonds_null: pd.Series
     table = layout.table().rename_axis("cell").join(found)
     table.insert(list(table).index("n_bonds") + 1, "n_bonds_null", n_bonds_null)
     return table
-
-
-def _unit_table(
-    recording: Recording, binned: Binned, cells: CellNetworks, pooled: Network
-) -> pd.DataFrame:
-    return recording.units.assign(
-        n_spikes_binned=binned.spike_counts.sum(axis=1),
-        n_cell_bonds=bond_counts(recording.units.index, cells.edges, len(cells.table)).sum(axis=1),
-        n_pooled_bonds=np.count_nonzero(pooled.adjacency, axis=1),
-    )

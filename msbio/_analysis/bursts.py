@@ -4,20 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from msbio._data.binning import Binned
+from msbio._analysis.cells import Cells
 from mscore._data.network import Network
-from mscore._methods.strata.dispersion import Pieces, cut_into_pieces, dispersion
-from mscore._methods.strata.tables import PackedStrata
+from mscore._methods.stratified import PackedStrata, Pieces, cut_into_pieces, dispersion
 
 BLOCK_S = 5.0
 
 
-def time_pieces(
-    binned: Binned, rows: list[np.ndarray], strata: PackedStrata, block_s: float
-) -> Pieces:
+def time_pieces(cells: Cells, strata: PackedStrata, block_s: float) -> Pieces:
     """The cells' bins, cut into blocks of ``block_s`` seconds."""
+    binned = cells.binned
     blocks = (binned.starts + binned.bin_ms / 2000) // block_s  # a bin's middle is on no edge
-    return cut_into_pieces(strata, [blocks[bins] for bins in rows])
+    return cut_into_pieces(strata, [blocks[bins] for bins in cells.rows])
 
 
 def mark_robust(pooled: Network, strata: PackedStrata, pieces: Pieces) -> Network:

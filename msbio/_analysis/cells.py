@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from msbio._analysis.cell_layout import CellLayout
 from msbio._data.binning import Binned
 from mscore._data.bits import Packed
 from mscore._data.network import Bonds
 from mscore._data.pairs import count_pairs
 from mscore._methods.diagnostics import data_notes
 from mscore._methods.infer import infer_samples
-from mscore._methods.ms.prior import Prior
-from mscore._methods.ms.select import infer_ms
 from mscore._methods.options import Options
-from mscore._methods.strata.tables import PackedStrata, join_strata
+from mscore._methods.stratified import PackedStrata, Prior, infer_ms, join_strata
 from mscore._run.parallel import parallel_map
 from mscore._trust.resampling import shuffle_columns
 
@@ -41,37 +40,40 @@ class CellNetworks:
     strata: PackedStrata
 
 
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A recording's bins, divided into cells. ``rows`` lists the bins of each."""
+
+    binned: Binned
+    layout: CellLayout
+    rows: list[np.ndarray]
+    min_bins: int
+
+    def infer(
+        self, options: Options, *, shuffle_seed: int | None = None, n_jobs: int | None, client: Any
+    ) -> CellNetworks:
+        """Infer a network in each cell.
+
+        With ``shuffle_seed``, each unit's bins are first permuted within each cell. That keeps
+        every rate map and destroys every bond.
+        """
+        task = partial(_infer_cell, self.binned, options, self.min_bins, shuffle_seed)
+        title = f"Cells ({options.method}{'' if shuffle_seed is None else ', shuffled'})"
+        if n_jobs is None and options.method == "ms" and self.binned.n_units < _UNITS_FOR_THREADS:
+            n_jobs = 1
+        items = list(enumerate(self.rows))
+        cells = list(parallel_map(task, items, n_jobs=n_jobs, client=client, description=title))
+        strata = join_strata(cell.packed for cell in cells)
+        edges = _edge_table(cells, self.binned.labels)
+        return CellNetworks(_cell_table(cells, strata), edges, strata)
+
+
 class _Cell(NamedTuple):
     packed: Packed
     status: str
     bonds: Bonds | None = None
     epsilon: float | None = None
     note: str = ""
-
-
-def infer_cells(
-    binned: Binned,
-    rows: Sequence[np.ndarray],
-    options: Options,
-    *,
-    min_bins: int,
-    shuffle_seed: int | None = None,
-    n_jobs: int | None = None,
-    client: Any = None,
-) -> CellNetworks:
-    """Infer a network from each entry of ``rows``, which lists the bins of one cell.
-
-    With ``shuffle_seed``, each unit's bins are first permuted within each cell. That keeps every
-    rate map and destroys every bond.
-    """
-    task = partial(_infer_cell, binned, options, min_bins, shuffle_seed)
-    description = f"Cells ({options.method}{'' if shuffle_seed is None else ', shuffled'})"
-    items = list(enumerate(rows))
-    if n_jobs is None and options.method == "ms" and binned.n_units < _UNITS_FOR_THREADS:
-        n_jobs = 1
-    cells = list(parallel_map(task, items, n_jobs=n_jobs, client=client, description=description))
-    strata = join_strata(cell.packed for cell in cells)
-    return CellNetworks(_cell_table(cells, strata), _edge_table(cells, binned.labels), strata)
 
 
 def _infer_cell(

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from msbio._analysis.cells import infer_cells
+from msbio._analysis.cells import Cells
 from msbio._analysis.tetrodes import TetrodeTest, tetrode_test
 from mscore._base.errors import InputError
 from mscore._base.text import counted
@@ -19,8 +18,6 @@ from mscore._methods.options import Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from msbio._analysis.study import Study
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +61,7 @@ class MethodComparison:
         """Draw both methods' sparsity against the length of the cell."""
         from msbio._output.plots import plot_comparison
 
-        return plot_comparison(self, ax)
+        return plot_comparison(self.cells, self.name, self.other_name, ax)
 
     def __str__(self) -> str:
         text = (
@@ -82,38 +79,35 @@ class MethodComparison:
 
 
 def compare_methods(
-    study: Study, other: Options, *, n_jobs: int | None, client: Any
+    cells: Cells,
+    options: Options,
+    table: pd.DataFrame,
+    edges: pd.DataFrame,
+    units: pd.DataFrame,
+    other: Options,
+    *,
+    seed: int,
+    **workers: Any,
 ) -> MethodComparison:
-    """Run ``other`` on the study's cells, real and shuffled."""
-    work, seed = study._workings, study.settings["seed"]
-    require_different(work.options, other)
-    infer = partial(
-        infer_cells,
-        work.binned,
-        work.rows,
-        other,
-        min_bins=study.settings["min_bins"],
-        n_jobs=n_jobs,
-        client=client,
-    )
-    n_null = infer(shuffle_seed=seed).table["n_bonds"]
-    found = infer()
+    """Run ``other`` on the cells, real and shuffled. ``options`` gave ``table`` and ``edges``."""
+    require_different(options, other)
+    n_null = cells.infer(other, shuffle_seed=seed, **workers).table["n_bonds"]
+    found = cells.infer(other, **workers)
     keys = ["cell", "source", "target"]
-    common = study.cell_edges[keys].merge(found.edges[keys])
-    cells = study.cells[["n_bins", "n_bonds", "sparsity"]].assign(
+    common = edges[keys].merge(found.edges[keys])
+    table = table[["n_bins", "n_bonds", "sparsity"]].assign(
         n_bonds_other=found.table["n_bonds"],
         sparsity_other=found.table["sparsity"],
         n_bonds_other_null=n_null,
-        n_common=np.bincount(common["cell"], minlength=len(study.cells)),
+        n_common=np.bincount(common["cell"], minlength=len(table)),
     )
-    active = study.units[work.strata.varying.any(axis=1)]
     return MethodComparison(
-        name=method_name(work.options),
+        name=method_name(options),
         other_name=method_name(other),
-        overlap=len(common) / study.n_cell_bonds if study.n_cell_bonds else math.nan,
-        cells=cells,
+        overlap=len(common) / len(edges) if len(edges) else math.nan,
+        cells=table,
         cell_edges=found.edges,
-        tetrode=tetrode_test(active, found.edges, seed=seed),
+        tetrode=tetrode_test(units, found.edges, seed=seed),
         settings=other.settings(),
     )
 

@@ -1,42 +1,25 @@
 """What in a study could mislead a paper, in plain sentences, the gravest first."""
 
 import numpy as np
+import pandas as pd
 
 from msbio._analysis.cell_layout import CellLayout
 from msbio._analysis.cells import ANALYSED, COLLAPSED, SATURATED
 from msbio._analysis.comparison import method_name
-from msbio._analysis.study import Study
-from msbio._data.shared_spikes import shared_spike_notes
 from mscore._base.text import counted, name_some
+from mscore._data.network import Network
+from mscore._methods.options import Options
+from mscore._methods.stratified import PackedStrata
 
 _LARGE_NULL_SHARE = 0.1
 # A unit that fires in more of the bins than this loses much by being made binary.
 _BUSY_SHARE = 0.5
 
 
-def study_notes(study: Study) -> list[str]:
-    """The notes on the analysis. Those on reading and binning are the recording's."""
-    return [
-        *shared_spike_notes(study.shared_spikes),
-        *_null_notes(study),
-        *_burst_notes(study),
-        *_busy_notes(study),
-        _meaning(study._workings.layout),
-        *(f"Pooled graph: {note[0].lower()}{note[1:]}" for note in study.pooled.notes),
-        *_method_notes(study),
-        *_cell_notes(study),
-        *study.tetrode_test().notes,
-    ]
-
-
-def _null_notes(study: Study) -> list[str]:
-    options = study._workings.options
+def null_notes(options: Options, counts: dict[str, tuple[int, int]]) -> list[str]:
+    """``counts`` has the real and the shuffled number of each kind of bond."""
     strict = options.method == "ms" and options.prior == "self-consistent"
     remedy = "" if strict else " Method 'ms' with the self-consistent prior is stricter."
-    counts = {
-        "per-cell": (study.n_cell_bonds, study.n_cell_bonds_null),
-        "pooled": (study.pooled.n_bonds, study.n_bonds_null),
-    }
     return [
         f"Shuffled bins give {counted(null, f'{kind} bond')} against {real:,} real, so "
         f"{f'about {null / real:.0%}' if null < real else 'all'} of those may be chance.{remedy}"
@@ -45,20 +28,19 @@ def _null_notes(study: Study) -> list[str]:
     ]
 
 
-def _burst_notes(study: Study) -> list[str]:
-    n_fragile = np.count_nonzero(~study.pooled.bonds.columns["robust"])
+def burst_notes(pooled: Network) -> list[str]:
+    n_fragile = np.count_nonzero(~pooled.bonds.columns["robust"])
     if not n_fragile:
         return []
     return [
-        f"{n_fragile:,} of {counted(study.pooled.n_bonds, 'pooled bond')} would go if coincidences "
+        f"{n_fragile:,} of {counted(pooled.n_bonds, 'pooled bond')} would go if coincidences "
         "that cluster in time, as in bursts, counted as less evidence. Shuffling does not see such "
         "chance bonds. The column robust marks those that stay."
     ]
 
 
-def _busy_notes(study: Study) -> list[str]:
-    strata = study._workings.strata
-    busy = study.units.index[strata.n_up.sum(axis=1) > _BUSY_SHARE * strata.n_present.sum(axis=1)]
+def busy_notes(labels: pd.Index, strata: PackedStrata) -> list[str]:
+    busy = labels[strata.n_up.sum(axis=1) > _BUSY_SHARE * strata.n_present.sum(axis=1)]
     if busy.empty:
         return []
     return [
@@ -67,7 +49,7 @@ def _busy_notes(study: Study) -> list[str]:
     ]
 
 
-def _meaning(layout: CellLayout) -> str:
+def meaning(layout: CellLayout) -> str:
     if layout.n_cells == 1:
         cause = (
             "All bins are in one cell, so nothing is held fixed: units that are tuned to the same "
@@ -81,8 +63,7 @@ def _meaning(layout: CellLayout) -> str:
     return f"A bond is statistical dependence, not a synapse. {cause} Shuffling cannot detect that."
 
 
-def _method_notes(study: Study) -> list[str]:
-    options = study._workings.options
+def method_notes(options: Options) -> list[str]:
     if options.method == "ms" and not options.correction:
         return []
     return [
@@ -91,8 +72,8 @@ def _method_notes(study: Study) -> list[str]:
     ]
 
 
-def _cell_notes(study: Study) -> list[str]:
-    cells, notes = study.cells, []
+def cell_notes(cells: pd.DataFrame) -> list[str]:
+    notes = []
     skipped = cells["status"][cells["status"] != ANALYSED].value_counts()
     if len(skipped):
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in skipped.items())

@@ -12,20 +12,16 @@ import numpy as np
 import pandas as pd
 
 from msbio._analysis.bursts import time_pieces
+from msbio._analysis.cells import Cells
 from mscore._base.checks import require_integer, require_number
 from mscore._base.text import counted
 from mscore._display.page import notebook_html
-from mscore._methods.strata.dispersion import Pieces, dispersion
-from mscore._methods.strata.homogeneity import homogeneity
-from mscore._methods.strata.pooling import pool_pairs
-from mscore._methods.strata.tables import PackedStrata
+from mscore._methods.stratified import PackedStrata, Pieces, dispersion, homogeneity, pool_pairs
 from mscore._run.parallel import parallel_map
 from mscore._trust.resampling import benjamini_hochberg
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from msbio._analysis.study import Workings
 
 _FIRST_DRAWS = 999
 _PAIRS_PER_TASK = 64
@@ -76,7 +72,7 @@ class PositionTest:
         """Draw the p-values against those expected if no coupling varies."""
         from msbio._output.plots import plot_position_test
 
-        return plot_position_test(self, ax)
+        return plot_position_test(self.table, self.level, str(self), ax)
 
     def __str__(self) -> str:
         if not self.n_tested:
@@ -131,7 +127,8 @@ class _Trial:
 
 
 def position_test(
-    work: Workings,
+    cells: Cells,
+    strata: PackedStrata,
     pairs: np.ndarray,
     *,
     regions: int | None,
@@ -145,18 +142,18 @@ def position_test(
     level = require_number("level", level, above=0, below=1)
     block_s = require_number("block_s", block_s, above=0)
     seed = require_integer("seed", seed, minimum=0)
-    strata, layout = work.strata, work.layout
+    layout = cells.layout
     if regions is None:
         regions = _DEFAULT_REGIONS[len(layout.edges)] if layout.edges else _MOST_LABELS_APART
     merged, groups = layout.merged(require_integer("regions", regions, minimum=2))
     couplings = pool_pairs(strata, *pairs.T, n_jobs=n_jobs).coupling if len(pairs) else np.empty(0)
-    pieces = time_pieces(work.binned, work.rows, strata, block_s)
+    pieces = time_pieces(cells, strata, block_s)
     trial = _Trial(strata, pieces, groups, pairs, np.nan_to_num(couplings), seed)
     run = partial(trial.run, n_jobs=n_jobs, client=client)
     outcomes = run(np.arange(len(pairs)), _FIRST_DRAWS)
     p_values = _sharpen(np.array([outcome.p_value for outcome in outcomes]), run, level)
 
-    labels = pd.Index(work.binned.labels)
+    labels = pd.Index(cells.binned.labels)
     index = pd.MultiIndex.from_arrays(
         [labels[ends] for ends in pairs.T], names=["source", "target"]
     )

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from msbio._analysis.cell_layout import CellLayout
-from msbio._analysis.cells import ANALYSED
+from msbio._analysis.cell_types import type_colors
 from mscore._base.text import counted
 from mscore._display.page import notebook_html
-from mscore._display.style import GREY, group_colors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from msbio._analysis.study import Study
-
-UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,19 +49,23 @@ class UnitProfile:
         """Draw one column of ``maps``: "spikes", "rate" or "bonds"."""
         from msbio._output.unit_plots import plot_map
 
-        return plot_map(self, quantity, ax)
+        return plot_map(self.label, self.maps, self._layout, quantity, ax)
 
     def plot_partners(self, ax: Axes | None = None) -> Axes:
         """Draw its most frequent partners, coloured by cell type."""
         from msbio._output.unit_plots import plot_partners
 
-        return plot_partners(self, ax)
+        return plot_partners(self.label, self.partners, self._type_colors, ax)
 
     def plot(self, ax: Sequence[Axes] | None = None) -> Sequence[Axes]:
         """Draw the spike map, the connectivity map and the partners, on three axes."""
-        from msbio._output.unit_plots import plot_unit
+        from msbio._output.unit_plots import three_axes
 
-        return plot_unit(self, ax)
+        panels = three_axes(ax)
+        self.plot_map(panels[0], quantity="spikes")
+        self.plot_map(panels[1])
+        self.plot_partners(panels[2])
+        return panels
 
     def __repr__(self) -> str:
         return (
@@ -79,113 +79,90 @@ class UnitProfile:
         return notebook_html(repr(self), (), self.partners)
 
 
-def cell_types(units: pd.DataFrame) -> pd.Series:
-    """Each unit's cell type as text."""
-    if "cell_type" not in units:
-        return pd.Series(UNKNOWN, index=units.index)
-    return units["cell_type"].astype(object).map(lambda t: UNKNOWN if pd.isna(t) else str(t))
-
-
-def node_groups(units: pd.DataFrame) -> pd.Series | None:
-    """What colours the nodes of a drawing: the cell types, if there are any."""
-    types = cell_types(units)
-    known = types[types != UNKNOWN]
-    return known if len(known) else None
-
-
-def type_colors(types: pd.Series) -> dict[Hashable, str]:
-    """A colour for each cell type, as in the drawing of the network."""
-    return {**group_colors(types[types != UNKNOWN]), UNKNOWN: GREY}
-
-
-def bond_counts(units: pd.Index, cell_edges: pd.DataFrame, n_cells: int) -> np.ndarray:
-    """Units × cells: the number of bonds that the unit has there."""
-    counts = np.zeros((len(units), n_cells), np.int64)
-    for end in ("source", "target"):
-        np.add.at(counts, (units.get_indexer(cell_edges[end]), cell_edges["cell"].to_numpy()), 1)
-    return counts
-
-
-def seconds_observed(study: Study) -> np.ndarray:
-    """Units × cells: the time for which the unit was observed there."""
-    return study._workings.strata.n_present * study.settings["bin_ms"] / 1000
-
-
-def recurring_bonds(study: Study) -> pd.DataFrame:
-    """See ``Study.recurring_bonds``."""
-    edges = study.cell_edges.assign(positive=study.cell_edges["sign"] > 0)
-    by_pair = edges.groupby(["source", "target"], sort=False)["positive"]
-    pairs = by_pair.agg(n_cells="size", n_positive="sum").reset_index()
-    first, second = (study.units.index.get_indexer(pairs[end]) for end in ("source", "target"))
-    active = study._workings.strata.varying[:, study.cells["status"] == ANALYSED].astype(float)
-    types = cell_types(study.units).to_numpy()
-    pairs = pairs.assign(
-        share=pairs["n_cells"] / (active @ active.T)[first, second],
-        pooled_sign=np.sign(pooled_couplings(study)[first, second]).astype(int),
-        source_type=types[first],
-        target_type=types[second],
-    )
-    return pairs.sort_values("n_cells", ascending=False, kind="stable", ignore_index=True)
-
-
-def rate_by_degree(study: Study) -> pd.DataFrame:
-    """See ``Study.rate_by_degree``."""
-    spikes = study._workings.binned.spike_counts
-    unit, cell = np.nonzero((spikes > 0) & (study.cells["status"] == ANALYSED).to_numpy())
-    log_rates = pd.Series(np.log(spikes[unit, cell] / seconds_observed(study)[unit, cell]))
-    degrees = bond_counts(study.units.index, study.cell_edges, len(study.cells))
-    keys = [
-        pd.Series(cell_types(study.units).to_numpy()[unit], name="cell_type"),
-        pd.Series(degrees[unit, cell], name="degree"),
-    ]
-    relative = log_rates - log_rates.groupby(unit).transform("mean")
-    return relative.groupby(keys).agg(log_rate="mean", log_rate_sd="std", n="size").reset_index()
-
-
-def partner_counts(study: Study) -> np.ndarray:
-    """Units × units: the number of cells in which the two are bonded."""
-    ends = [study.units.index.get_indexer(study.cell_edges[end]) for end in ("source", "target")]
-    counts = np.zeros((len(study.units), len(study.units)), np.int64)
-    np.add.at(counts, tuple(ends), 1)
-    return counts + counts.T
-
-
 def rank_partners(n_cells: np.ndarray, couplings: np.ndarray) -> np.ndarray:
     """One unit's partners: the most frequent first, then those with the strongest pooled bond."""
     order = np.lexsort([-np.abs(couplings), -n_cells])
     return order[(n_cells[order] > 0) | (couplings[order] != 0)]
 
 
-def pooled_couplings(study: Study) -> np.ndarray:
-    """Units × units: J of the pooled bonds, and 0 elsewhere."""
-    return np.asarray(study.pooled.couplings)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Profiles:
+    """What each unit does in each cell. ``spikes``, ``seconds``, ``active`` are units × cells."""
 
+    layout: CellLayout
+    types: pd.Series  # by the units' labels
+    edges: pd.DataFrame  # a row per bond in a cell
+    analysed: np.ndarray  # the cells that have a network
+    spikes: np.ndarray
+    seconds: np.ndarray  # for which the unit was observed
+    active: np.ndarray
+    couplings: np.ndarray  # units × units: J of the pooled bonds, and 0 elsewhere
 
-def unit_profile(study: Study, place: int) -> UnitProfile:
-    """The profile of the unit in this row of ``study.units``."""
-    seconds = seconds_observed(study)[place]
-    spikes = np.where(seconds > 0, study._workings.binned.spike_counts[place], np.nan)
-    bonds = bond_counts(study.units.index, study.cell_edges, len(study.cells))[place]
-    maps = {
-        "spikes": spikes,
-        "rate": spikes / seconds,
-        "bonds": np.where((study.cells["status"] == ANALYSED) & (seconds > 0), bonds, np.nan),
-    }
-    n_cells, couplings = partner_counts(study)[place], pooled_couplings(study)[place]
-    types = cell_types(study.units)
-    partners = pd.DataFrame(
-        {
-            "partner": study.units.index,
-            "cell_type": types.to_numpy(),
-            "n_cells": n_cells,
-            "pooled_coupling": np.where(couplings != 0, couplings, np.nan),
-        }
-    )
-    return UnitProfile(
-        label=study.units.index[place],
-        cell_type=types.iloc[place],
-        maps=pd.DataFrame(maps, index=study.cells.index),
-        partners=partners.iloc[rank_partners(n_cells, couplings)].reset_index(drop=True),
-        _layout=study._workings.layout,
-        _type_colors=type_colors(types),
-    )
+    @cached_property
+    def bonds(self) -> np.ndarray:
+        """Units × cells: the number of bonds that the unit has there."""
+        counts = np.zeros(self.spikes.shape, np.int64)
+        for ends in self._ends(self.edges):
+            np.add.at(counts, (ends, self.edges["cell"].to_numpy()), 1)
+        return counts
+
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """Units × units: the number of cells in which the two are bonded."""
+        counts = np.zeros(self.couplings.shape, np.int64)
+        np.add.at(counts, self._ends(self.edges), 1)
+        return counts + counts.T
+
+    def recurring_bonds(self) -> pd.DataFrame:
+        """See ``Study.recurring_bonds``."""
+        edges = self.edges.assign(positive=self.edges["sign"] > 0)
+        by_pair = edges.groupby(["source", "target"], sort=False)["positive"]
+        pairs = by_pair.agg(n_cells="size", n_positive="sum").reset_index()
+        first, second = self._ends(pairs)
+        active = self.active[:, self.analysed].astype(float)
+        pairs = pairs.assign(
+            share=pairs["n_cells"] / (active @ active.T)[first, second],
+            pooled_sign=np.sign(self.couplings[first, second]).astype(int),
+            source_type=self.types.to_numpy()[first],
+            target_type=self.types.to_numpy()[second],
+        )
+        return pairs.sort_values("n_cells", ascending=False, kind="stable", ignore_index=True)
+
+    def rate_by_degree(self) -> pd.DataFrame:
+        """See ``Study.rate_by_degree``."""
+        unit, cell = np.nonzero((self.spikes > 0) & self.analysed)
+        log_rates = pd.Series(np.log(self.spikes[unit, cell] / self.seconds[unit, cell]))
+        keys = [
+            pd.Series(self.types.to_numpy()[unit], name="cell_type"),
+            pd.Series(self.bonds[unit, cell], name="degree"),
+        ]
+        relative = (log_rates - log_rates.groupby(unit).transform("mean")).groupby(keys)
+        return relative.agg(log_rate="mean", log_rate_sd="std", n="size").reset_index()
+
+    def unit(self, place: int) -> UnitProfile:
+        """The profile of the unit with this number."""
+        seconds, n_cells, couplings = (
+            rows[place] for rows in (self.seconds, self.partners, self.couplings)
+        )
+        spikes = np.where(seconds > 0, self.spikes[place], np.nan)
+        bonds = np.where(self.analysed & (seconds > 0), self.bonds[place], np.nan)
+        maps = pd.DataFrame({"spikes": spikes, "rate": spikes / seconds, "bonds": bonds})
+        partners = pd.DataFrame(
+            {
+                "partner": self.types.index,
+                "cell_type": self.types.to_numpy(),
+                "n_cells": n_cells,
+                "pooled_coupling": np.where(couplings != 0, couplings, np.nan),
+            }
+        )
+        return UnitProfile(
+            label=self.types.index[place],
+            cell_type=self.types.iloc[place],
+            maps=maps.rename_axis("cell"),
+            partners=partners.iloc[rank_partners(n_cells, couplings)].reset_index(drop=True),
+            _layout=self.layout,
+            _type_colors=type_colors(self.types),
+        )
+
+    def _ends(self, edges: pd.DataFrame) -> tuple[np.ndarray, ...]:
+        return tuple(self.types.index.get_indexer(edges[end]) for end in ("source", "target"))

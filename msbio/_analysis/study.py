@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from msbio._analysis import profiles
 from msbio._analysis.bursts import BLOCK_S
-from msbio._analysis.cell_layout import CellLayout
-from msbio._analysis.cells import ANALYSED
-from msbio._analysis.comparison import MethodComparison, compare_methods
+from msbio._analysis.cell_types import node_groups
+from msbio._analysis.cells import ANALYSED, Cells
+from msbio._analysis.comparison import MethodComparison, compare_methods, method_name
 from msbio._analysis.position_test import PositionTest, position_test
+from msbio._analysis.profiles import Profiles, UnitProfile
 from msbio._analysis.tetrodes import N_PERMUTATIONS, TetrodeTest, tetrode_test
-from msbio._data.binning import Binned
 from mscore._base.checks import require_choice, require_integer
 from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some, with_notes
@@ -25,7 +24,7 @@ from mscore._data.network import Network
 from mscore._display.page import notebook_html
 from mscore._methods.infer import infer_samples
 from mscore._methods.options import Options
-from mscore._methods.strata.tables import PackedStrata
+from mscore._methods.stratified import PackedStrata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,9 +33,8 @@ if TYPE_CHECKING:
 class Workings(NamedTuple):
     """What a study keeps so that its tests need not bin the recording again."""
 
-    binned: Binned
-    layout: CellLayout
-    rows: list[np.ndarray]  # the bins of each cell
+    cells: Cells
+    profiles: Profiles
     strata: PackedStrata
     options: Options
     tetrodes: TetrodeTest  # with the default arguments
@@ -100,7 +98,7 @@ class Study:
         if self.cells["status"][cell] != ANALYSED:
             raise InputError(f"Cell {cell} has no network: {self.cells['status'][cell]}.")
         work = self._workings
-        return infer_samples(work.binned.samples(work.rows[cell]), work.options)
+        return infer_samples(work.cells.binned.samples(work.cells.rows[cell]), work.options)
 
     def tetrode_test(
         self, *, graph: str = "cells", n_permutations: int = N_PERMUTATIONS, seed: int | None = None
@@ -113,9 +111,10 @@ class Study:
         require_choice("graph", graph, ("cells", "pooled"))
         if (graph, n_permutations, seed) == ("cells", N_PERMUTATIONS, None):
             return self._workings.tetrodes
-        units = self.units[self._workings.strata.varying.any(axis=1)]
         edges = self.cell_edges if graph == "cells" else self.pooled.edges()
-        return tetrode_test(units, edges, n_permutations=n_permutations, seed=self._seed(seed))
+        return tetrode_test(
+            self._active(), edges, n_permutations=n_permutations, seed=self._seed(seed)
+        )
 
     def position_test(
         self,
@@ -148,7 +147,8 @@ class Study:
             The false discovery rate over pairs.
         """
         return position_test(
-            self._workings,
+            self._workings.cells,
+            self._workings.strata,
             self._pairs(pairs),
             regions=regions,
             block_s=block_s,
@@ -162,8 +162,9 @@ class Study:
         self, method: str = "plm", *, n_jobs: int | None = None, client: Any = None, **options: Any
     ) -> MethodComparison:
         """Infer every cell again with another method, or other options of ``mscore.infer``."""
-        other = Options(method=method, **options)
-        return compare_methods(self, other, n_jobs=n_jobs, client=client)
+        work, other = self._workings, Options(method=method, **options)
+        own = (work.cells, work.options, self.cells, self.cell_edges, self._active())
+        return compare_methods(*own, other, seed=self._seed(None), n_jobs=n_jobs, client=client)
 
     def recurring_bonds(self) -> pd.DataFrame:
         """A row per pair with a bond in any cell, most frequent first.
@@ -171,7 +172,7 @@ class Study:
         ``n_cells`` counts its bonds, ``n_positive`` those of positive sign, and ``share`` is of
         the analysed cells in which both units were active. ``pooled_sign`` is 0 for no bond.
         """
-        return profiles.recurring_bonds(self)
+        return self._workings.profiles.recurring_bonds()
 
     def rate_by_degree(self) -> pd.DataFrame:
         """Firing rate against the number of bonds, by cell type.
@@ -179,27 +180,27 @@ class Study:
         Each unit counts once in each analysed cell where it fired. ``log_rate`` is the mean of
         ln(rate there) less the unit's own mean of that, with ``log_rate_sd`` and the count ``n``.
         """
-        return profiles.rate_by_degree(self)
+        return self._workings.profiles.rate_by_degree()
 
-    def unit(self, label: Hashable) -> profiles.UnitProfile:
+    def unit(self, label: Hashable) -> UnitProfile:
         """One unit's spike map, connectivity map and partners."""
-        return profiles.unit_profile(self, int(self._places([label])[0]))
+        return self._workings.profiles.unit(int(self._places([label])[0]))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the pooled network, coloured by cell type if that is known."""
-        return self.pooled.plot(ax, groups=profiles.node_groups(self.units))
+        return self.pooled.plot(ax, groups=node_groups(self.units))
 
     def plot_sparsity(self, ax: Axes | None = None) -> Axes:
         """Draw each cell's sparsity against its length, real and shuffled."""
         from msbio._output.plots import plot_sparsity
 
-        return plot_sparsity(self, ax)
+        return plot_sparsity(self.cells, method_name(self._workings.options), len(self.units), ax)
 
     def plot_lengths(self, ax: Axes | None = None) -> Axes:
         """Draw the distribution of the cells' lengths."""
         from msbio._output.plots import plot_lengths
 
-        return plot_lengths(self, ax)
+        return plot_lengths(self.cells, self.settings["bin_ms"], ax)
 
     def plot_recurring_bonds(self, ax: Axes | None = None, *, top: int = 15) -> Axes:
         """Draw the ``top`` pairs of :meth:`recurring_bonds`."""
@@ -236,6 +237,9 @@ class Study:
         from msbio._output.save import save_study
 
         save_study(self, folder, comparison)
+
+    def _active(self) -> pd.DataFrame:
+        return self.units[self._workings.profiles.active.any(axis=1)]
 
     def _seed(self, seed: int | None) -> int:
         return self.settings["seed"] if seed is None else seed

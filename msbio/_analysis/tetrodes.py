@@ -60,7 +60,7 @@ class TetrodeTest:
         """Draw the count within tetrodes against the permutations' histogram."""
         from msbio._output.plots import plot_tetrode_test
 
-        return plot_tetrode_test(self, ax)
+        return plot_tetrode_test(self.null, self.n_same, self.n_bonds, str(self), ax)
 
     def __str__(self) -> str:
         if math.isnan(self.p_permutation):

@@ -51,7 +51,7 @@ def planted_finding(pooled: Network, unstratified: Network, planted: pd.DataFram
 
 
 def _pooled(study: Study) -> str:
-    layout, bonds = study._workings.layout, study.pooled.bonds
+    layout, bonds = study._workings.cells.layout, study.pooled.bonds
     opening = f"Given {layout.name}, the" if layout.n_cells > 1 else "The"
     found = f"{opening} {len(study.units):,} units have {counted(len(bonds), 'bond')}"
     null = f"Shuffled bins give {study.n_bonds_null:,}."

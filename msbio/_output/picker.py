@@ -9,10 +9,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from msbio._analysis import profiles
 from msbio._analysis.cell_layout import CellLayout
-from msbio._analysis.cells import ANALYSED
-from msbio._analysis.study import Study
+from msbio._analysis.cell_types import type_colors
+from msbio._analysis.profiles import Profiles, rank_partners
 from msbio._output.unit_plots import NO_DATA, SCALE_QUANTILE
 from mscore._display.page import Widget
 
@@ -21,26 +20,25 @@ _MOST_MAP_VALUES, _MOST_CELLS = 400_000, 2_500
 _MOST_PARTNERS = 30
 
 
-def picker_widget(study: Study) -> Widget:
+def picker_widget(profiles: Profiles, tetrodes: pd.Series | None) -> Widget:
     """Each unit's maps and partners. It opens on the unit with the most bonds."""
-    cells = study._workings.layout
-    room = max(1, min(_MOST_CELLS, _MOST_MAP_VALUES // len(study.units)))
+    cells, types = profiles.layout, profiles.types
+    room = max(1, min(_MOST_CELLS, _MOST_MAP_VALUES // len(types)))
     per_axis = max(cells.shape) if cells.n_cells <= room else int(room ** (1 / len(cells.shape)))
     layout, groups = cells.merged(per_axis)
-    types = profiles.cell_types(study.units)
-    tetrodes = study.units.get("tetrode", [None] * len(types))
+    tetrodes = pd.Series([None] * len(types)) if tetrodes is None else tetrodes
     units = [
         {"label": label, "type": kind, "tetrode": tetrode, **maps, **partners}
         for label, kind, tetrode, maps, partners in zip(
-            types.index, types, tetrodes, _maps(study, groups), _partners(study, types), strict=True
+            types.index, types, tetrodes, _maps(profiles, groups), _partners(profiles), strict=True
         )
     ]
     data = {
         "units": units,
-        "first_shown": int(study.units["n_cell_bonds"].to_numpy().argmax()),
+        "first_shown": int(profiles.bonds.sum(axis=1).argmax()),
         "layout": _layout(layout),
         "merged": layout.n_cells < cells.n_cells,
-        "type_colors": list(profiles.type_colors(types).items()),
+        "type_colors": list(type_colors(types).items()),
         "ramp": [to_hex(color) for color in colormaps["viridis"](np.linspace(0, 1, 32))],
         "no_data": NO_DATA,
         "scale_quantile": SCALE_QUANTILE,
@@ -64,7 +62,7 @@ def _layout(layout: CellLayout) -> dict[str, Any]:
     }
 
 
-def _maps(study: Study, groups: np.ndarray) -> list[dict[str, str]]:
+def _maps(profiles: Profiles, groups: np.ndarray) -> list[dict[str, str]]:
     """For each unit, its spikes, rate and bonds in each group of cells. −1 marks no data.
 
     Each map is JSON text, which the page parses only for the unit that is picked.
@@ -73,10 +71,8 @@ def _maps(study: Study, groups: np.ndarray) -> list[dict[str, str]]:
     def total(values: np.ndarray) -> np.ndarray:
         return pd.DataFrame(values.T).groupby(groups).sum().to_numpy().T
 
-    observed = profiles.seconds_observed(study)
-    seconds, spikes = total(observed), total(study._workings.binned.spike_counts)
-    bonds = total(profiles.bond_counts(study.units.index, study.cell_edges, len(groups)))
-    analysed = total(observed * (study.cells["status"] == ANALYSED).to_numpy()) > 0
+    seconds, spikes, bonds = map(total, (profiles.seconds, profiles.spikes, profiles.bonds))
+    analysed = total(profiles.seconds * profiles.analysed) > 0
     seen = seconds > 0
     maps = {
         "spikes": np.where(seen, spikes, -1),
@@ -92,13 +88,13 @@ def _as_json(values: np.ndarray) -> str:
     return json.dumps(values.tolist(), separators=(",", ":"))
 
 
-def _partners(study: Study, types: pd.Series) -> list[dict[str, Any]]:
+def _partners(profiles: Profiles) -> list[dict[str, Any]]:
     """For each unit, its main partners as (unit, cells, pooled J), and its bonds by cell type."""
-    counts, couplings = profiles.partner_counts(study), profiles.pooled_couplings(study)
-    by_type = pd.DataFrame(counts).groupby(types.to_numpy()).sum()
+    counts, couplings = profiles.partners, profiles.couplings
+    by_type = pd.DataFrame(counts).groupby(profiles.types.to_numpy()).sum()
     entries = []
     for unit, (n_cells, coupling) in enumerate(zip(counts, couplings, strict=True)):
-        ranked = profiles.rank_partners(n_cells, coupling)
+        ranked = rank_partners(n_cells, coupling)
         main = [(at, n_cells[at], round(coupling[at], 3)) for at in ranked[:_MOST_PARTNERS]]
         shares = by_type[unit][by_type[unit] > 0].nlargest(_MOST_PARTNERS)
         entries.append({"partners": main, "n_partners": len(ranked), "by_type": [*shares.items()]})

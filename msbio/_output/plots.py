@@ -1,16 +1,11 @@
 """Plots of a study and of its tests. Each takes ``ax`` and returns it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from msbio._analysis.comparison import MethodComparison, method_name
-from msbio._analysis.profiles import UNKNOWN, type_colors
+from msbio._analysis.cell_types import UNKNOWN, type_colors
 from mscore._data.pairs import count_pairs
 from mscore._display.charts import explain_empty, legend_above, plot_permutations
 from mscore._display.style import (
@@ -24,37 +19,31 @@ from mscore._display.style import (
     plain,
 )
 
-if TYPE_CHECKING:
-    from msbio._analysis.position_test import PositionTest
-    from msbio._analysis.study import Study
-    from msbio._analysis.tetrodes import TetrodeTest
-
 _LENGTH = "length of the cell (bins)"
 _SPARSITY = "sparsity (bonds / pairs)"
 _FEWEST_FOR_A_MEAN = 5
 _MOST_TYPES = 8
 
 
-def plot_sparsity(study: Study, ax: Axes | None) -> Axes:
-    ax, cells = axes(ax), study.cells.dropna(subset="sparsity")
+def plot_sparsity(cells: pd.DataFrame, name: str, n_units: int, ax: Axes | None) -> Axes:
+    ax, cells = axes(ax), cells.dropna(subset="sparsity")
     if cells.empty:
         return explain_empty(ax, "No cell has a network.")
-    null = cells["n_bonds_null"] / count_pairs(len(study.units))
-    name = method_name(study._workings.options)
+    null = cells["n_bonds_null"] / count_pairs(n_units)
     ax.scatter(cells["n_bins"], cells["sparsity"], 14, POSITIVE, alpha=0.6, lw=0, label=name)
     ax.scatter(cells["n_bins"], null, 12, GREY, marker="x", lw=0.7, label="shuffled bins")
     return _finish_sparsity(ax)
 
 
-def plot_comparison(comparison: MethodComparison, ax: Axes | None) -> Axes:
-    ax, cells = axes(ax), comparison.cells.dropna(subset="sparsity")
+def plot_comparison(cells: pd.DataFrame, name: str, other: str, ax: Axes | None) -> Axes:
+    ax, cells = axes(ax), cells.dropna(subset="sparsity")
     if cells.empty:
         return explain_empty(ax, "No cell has a network.")
-    for column, name, color, marker in (
-        ("sparsity_other", comparison.other_name, PALETTE[1], "^"),
-        ("sparsity", comparison.name, POSITIVE, "o"),
+    for column, label, color, marker in (
+        ("sparsity_other", other, PALETTE[1], "^"),
+        ("sparsity", name, POSITIVE, "o"),
     ):
-        ax.scatter(cells["n_bins"], cells[column], 14, color, marker=marker, lw=0, label=name)
+        ax.scatter(cells["n_bins"], cells[column], 14, color, marker=marker, lw=0, label=label)
     return _finish_sparsity(ax)
 
 
@@ -64,8 +53,8 @@ def _finish_sparsity(ax: Axes) -> Axes:
     return ax
 
 
-def plot_lengths(study: Study, ax: Axes | None) -> Axes:
-    ax, lengths = axes(ax), study.cells["n_bins"]
+def plot_lengths(cells: pd.DataFrame, bin_ms: float, ax: Axes | None) -> Axes:
+    ax, lengths = axes(ax), cells["n_bins"]
     visited = lengths[lengths > 0]
     bins = np.geomspace(visited.min() / 1.1, visited.max() * 1.1, 31)
     ax.hist(visited, bins.tolist(), color=POSITIVE, ec="white")
@@ -73,7 +62,7 @@ def plot_lengths(study: Study, ax: Axes | None) -> Axes:
     if quartile > 0:
         ax.axvline(quartile, color=INK, ls="--", lw=1, label=f"75% have at most {quartile:,.0f}")
         legend_above(ax)
-    ax.set(xscale="log", xlabel=f"{_LENGTH}, at {study.settings['bin_ms']:g} ms", ylabel="cells")
+    ax.set(xscale="log", xlabel=f"{_LENGTH}, at {bin_ms:g} ms", ylabel="cells")
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return ax
 
@@ -131,24 +120,26 @@ def plot_rate_by_degree(table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_tetrode_test(test: TetrodeTest, ax: Axes | None) -> Axes:
+def plot_tetrode_test(
+    null: np.ndarray, n_same: int, n_bonds: int, verdict: str, ax: Axes | None
+) -> Axes:
     ax = axes(ax)
-    if not len(test.null):
-        return explain_empty(ax, str(test))
-    plot_permutations(ax, test.null, test.n_same, "tetrodes dealt at random")
-    ax.set_xlabel(f"bonds within a tetrode, of {test.n_bonds:,}")
+    if not len(null):
+        return explain_empty(ax, verdict)
+    plot_permutations(ax, null, n_same, "tetrodes dealt at random")
+    ax.set_xlabel(f"bonds within a tetrode, of {n_bonds:,}")
     return ax
 
 
-def plot_position_test(test: PositionTest, ax: Axes | None) -> Axes:
-    ax, tested = axes(ax), test.table.dropna(subset="p_value")
+def plot_position_test(table: pd.DataFrame, level: float, verdict: str, ax: Axes | None) -> Axes:
+    ax, tested = axes(ax), table.dropna(subset="p_value")
     if tested.empty:
-        return explain_empty(ax, str(test))
+        return explain_empty(ax, verdict)
     expected = np.arange(1, len(tested) + 1) / (len(tested) + 1)
     ax.plot([1, expected[0]], [1, expected[0]], color=GREY, lw=1, label="chance")
     for significant, label, color, marker in (
         (False, "not significant", POSITIVE, "o"),
-        (True, f"q ≤ {test.level:g}", NEGATIVE, "^"),
+        (True, f"q ≤ {level:g}", NEGATIVE, "^"),
     ):
         chosen = (tested["significant"] == significant).to_numpy()
         if chosen.any():

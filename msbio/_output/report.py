@@ -7,9 +7,9 @@ from pathlib import PurePath
 
 from matplotlib.axes import Axes
 
+from msbio._analysis.cell_types import node_groups
 from msbio._analysis.comparison import MethodComparison, method_name
 from msbio._analysis.position_test import PositionTest
-from msbio._analysis.profiles import node_groups
 from msbio._analysis.study import Study
 from msbio._output.findings import findings
 from msbio._output.picker import picker_widget
@@ -28,7 +28,7 @@ def study_report(
 ) -> Report:
     """The findings, figures and tables of ``msbio run``."""
     name = PurePath(study.settings["source"]).name or "a recording"
-    shape = " × ".join(map(str, study._workings.layout.shape))
+    shape = " × ".join(map(str, study._workings.cells.layout.shape))
     return Report(
         title=f"Bonds between neurons in {name}",
         subtitle=f"{'Simulated data · ' if study.settings['simulated'] else ''}"
@@ -47,7 +47,7 @@ def study_report(
         ],
         tables=_tables(study, position),
         settings=study.settings,
-        widget=picker_widget(study),
+        widget=picker_widget(study._workings.profiles, study.units.get("tetrode")),
     )
 
 

@@ -1,14 +1,14 @@
 """Plots of one unit: its maps over the cells, and its partners."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from msbio._analysis.cell_layout import CellLayout
-from msbio._analysis.profiles import UnitProfile
 from msbio._output.plots import ranked_bars
 from mscore._base.checks import require_choice
 from mscore._base.errors import InputError
@@ -23,23 +23,22 @@ _MOST_PARTNERS = 12
 _MOST_TICKS = 12
 
 
-def plot_unit(unit: UnitProfile, panels: Sequence[Axes] | None) -> Sequence[Axes]:
+def three_axes(panels: Sequence[Axes] | None) -> Sequence[Axes]:
     if panels is None:
         import matplotlib.pyplot as plt
 
         panels = plt.subplots(1, 3, figsize=(11, 3.3), layout="constrained")[1]
     if isinstance(panels, Axes) or len(panels) != 3:
         raise InputError("A unit's plot needs three axes, as from plt.subplots(1, 3).")
-    plot_map(unit, "spikes", panels[0])
-    plot_map(unit, "bonds", panels[1])
-    plot_partners(unit, panels[2])
     return panels
 
 
-def plot_map(unit: UnitProfile, quantity: str, ax: Axes | None) -> Axes:
+def plot_map(
+    label: Hashable, maps: pd.DataFrame, layout: CellLayout, quantity: str, ax: Axes | None
+) -> Axes:
     require_choice("quantity", quantity, _QUANTITIES)
-    ax, layout, values = axes(ax, size=(5, 4)), unit._layout, unit.maps[quantity].to_numpy()
-    ax.set_title(f"Unit {plain(unit.label, limit=24)}: {_QUANTITIES[quantity]}", fontsize=10)
+    ax, values = axes(ax, size=(5, 4)), maps[quantity].to_numpy()
+    ax.set_title(f"Unit {plain(label, limit=24)}: {_QUANTITIES[quantity]}", fontsize=10)
     ticks = MaxNLocator(5, integer=quantity != "rate")
     if len(layout.shape) == 1:
         _draw_line(ax, layout, values)
@@ -74,13 +73,13 @@ def _draw_line(ax: Axes, layout: CellLayout, values: np.ndarray) -> None:
         ax.set_xticks(shown, names, rotation=40, ha="right")
 
 
-def plot_partners(unit: UnitProfile, ax: Axes | None) -> Axes:
+def plot_partners(label: Hashable, partners: pd.DataFrame, colors: dict, ax: Axes | None) -> Axes:
     ax = axes(ax, size=(5, 4))
-    partners = unit.partners[unit.partners["n_cells"] > 0].head(_MOST_PARTNERS)
+    partners = partners[partners["n_cells"] > 0].head(_MOST_PARTNERS)
     if partners.empty:
-        return explain_empty(ax, f"{unit.label} has no bond in any cell.")
-    names = [plain(label, limit=18) for label in partners["partner"]]
-    ranked_bars(ax, names, partners["n_cells"], list(partners["cell_type"]), unit._type_colors)
-    ax.set_title(f"Unit {plain(unit.label, limit=24)}: main partners", fontsize=10)
+        return explain_empty(ax, f"{label} has no bond in any cell.")
+    names = [plain(name, limit=18) for name in partners["partner"]]
+    ranked_bars(ax, names, partners["n_cells"], list(partners["cell_type"]), colors)
+    ax.set_title(f"Unit {plain(label, limit=24)}: main partners", fontsize=10)
     ax.set_xlabel("cells with the bond")
     return ax
