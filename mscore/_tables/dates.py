@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mscore._base.notes import info
 from mscore._tables.cell_error import CellError
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
@@ -80,7 +81,12 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, notes: list[str]) -
         _refuse_year_first(open_order)
         dayfirst = _day_comes_first(open_order)
     if any(part.year < 100 for part in known.values()):
-        notes.append("years have two digits, and were taken as the latest that are not ahead.")
+        notes.append(
+            info(
+                "two-digit-years",
+                "years have two digits, and were taken as the latest that are not ahead.",
+            )
+        )
     return np.array([_moment(cell, known[cell], dayfirst) for cell in cells], "datetime64[us]")
 
 
@@ -189,6 +195,6 @@ def _from_numbers(cells: Sequence[str], notes: list[str]) -> np.ndarray:
     )
     for low, high, zero, seconds, what in scales:
         if low <= numbers.min() and numbers.max() < high:
-            notes.append(f"the dates are numbers, and were read as {what}.")
+            notes.append(info("numeric-dates", f"the dates are numbers, and were read as {what}."))
             return np.datetime64(zero, "us") + np.round(numbers * seconds).astype("timedelta64[s]")
     raise CellError(cells[0], "is not a date. Write dates like 2024-01-31.")

@@ -15,6 +15,7 @@ from typing import Any
 
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
+from mscore._base.notes import info
 from mscore._tables.cells import composed
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -167,8 +168,11 @@ def _decode_unmarked(data: bytes, notes: list[str]) -> str:
         encoding = _guess_code_page(data)
         text = data.decode(encoding, errors="replace")
     notes.append(
-        f"the text is not UTF-8, and was read as {encoding}. If names look wrong, set encoding= "
-        "(--encoding)."
+        info(
+            "encoding",
+            f"the text is not UTF-8, and was read as {encoding}. If names look wrong, set "
+            "encoding= (--encoding).",
+        )
     )
     return text
 

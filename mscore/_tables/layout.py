@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted
 from mscore._tables.cells import (
     is_missing,
@@ -56,7 +57,9 @@ def find_table(
     body = rows[rows > max([top, *below])] if has_header else rows[rows >= top]
     above = [row for row in head if row < top]
     if body.size and (above or below):
-        remarks.append(f"the data begin on {sheet.place(body[0])}, under titles or headings.")
+        remarks.append(
+            info("titles", f"the data begin on {sheet.place(body[0])}, under titles or headings.")
+        )
 
     body = _data_rows(sheet, body, names, remarks)
     if not body.size:
@@ -210,13 +213,21 @@ def _data_rows(sheet: Sheet, body: np.ndarray, names: list[str], remarks: list[s
             keep[position] = False
         elif position and _ends_table(sheet, body[position:], body[position - 1], width):
             remarks.append(
-                f"the table ends on {sheet.place(body[position - 1])}. The text or further "
-                f"tables from {sheet.place(body[position])} on were not read."
+                info(
+                    "table-ends",
+                    f"the table ends on {sheet.place(body[position - 1])}. The text or further "
+                    f"tables from {sheet.place(body[position])} on were not read.",
+                )
             )
             keep[position:] = repeats[position:] = False
             break
     if repeats.any():
-        remarks.append(f"the header is repeated {counted(repeats.sum(), 'time')} among the rows.")
+        remarks.append(
+            info(
+                "repeated-header",
+                f"the header is repeated {counted(repeats.sum(), 'time')} among the rows.",
+            )
+        )
     return _without_total(sheet, body[keep], remarks)
 
 
@@ -243,7 +254,9 @@ def _without_total(sheet: Sheet, body: np.ndarray, remarks: list[str]) -> np.nda
         last, before = sheet.row(body[-1]), sheet.row(body[-2])
         # TOTAL is a company too: its row would have a date or a sector, as the others do.
         if is_value(before[0]) or not any(is_word(cell) or "-" in cell[1:] for cell in last[1:]):
-            remarks.append(f"the row of totals on {sheet.place(body[-1])} was left out.")
+            remarks.append(
+                info("totals", f"the row of totals on {sheet.place(body[-1])} was left out.")
+            )
             return body[:-1]
     return body
 

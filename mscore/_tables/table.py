@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mscore._base.errors import InputError
+from mscore._base.notes import as_note, warning
 from mscore._base.text import counted, name_some
 from mscore._tables.cell_error import CellError
 from mscore._tables.cells import (
@@ -70,7 +71,10 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """The remarks so far, as sentences that name the file."""
-        return [f"{self.name}: {remark}" for remark in dict.fromkeys(self.remarks)]
+        return [
+            as_note(remark).reworded(f"{self.name}: {remark}")
+            for remark in dict.fromkeys(self.remarks)
+        ]
 
     def find(self, *aliases: str) -> int | None:
         """The column named by the earliest alias that matches, or None.
@@ -159,7 +163,7 @@ class Table:
         if required:
             self._refuse_missing(~np.isfinite(values), column)
         if (infinite := np.isinf(values)).any():
-            self.remarks.append("infinite numbers were taken as missing.")
+            self.remarks.append(warning("infinite", "infinite numbers were taken as missing."))
             values[infinite] = np.nan
         return values
 

@@ -44,7 +44,7 @@ class PriceInput:
 
     def signs(self) -> "pd.DataFrame":
         """Read, cut to the dates, and binarize."""
-        from msfin._data.returns import binarize
+        from msfin._analysis.signs import binarize
         from msfin._readers.read import read_prices
 
         given = asdict(self)
@@ -79,10 +79,11 @@ _price_options = options(
     ),
     click.option(
         "--ties",
-        type=click.Choice(["missing", "up", "down"]),
+        type=click.Choice(["missing", "up", "down", "flat"]),
         default="missing",
         show_default=True,
-        help="The sign of a return equal to the day's mean.",
+        help="The sign of a return equal to the day's mean. flat gives three states: 0 for such a "
+        "tie and for an unchanged price.",
     ),
     click.option("--drop-unchanged", is_flag=True, help="Take a return of zero as missing."),
     click.option(

@@ -8,18 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
+from msfin._data.problems import findings, notes_on
 
 FIELDS = ("open", "close", "adjusted_close", "returns", "signs")
 Day = str | date | np.datetime64
-
-
-def findings(problem: str, mask: pd.DataFrame) -> pd.DataFrame:
-    """A row of ``problem``, ``ticker`` and ``date`` for each true cell of dates × tickers."""
-    rows, columns = np.nonzero(mask.to_numpy())
-    return pd.DataFrame(
-        {"problem": problem, "ticker": mask.columns[columns], "date": mask.index[rows]}
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +57,20 @@ class Prices:
         return {name: frame for name in FIELDS if (frame := getattr(self, name)) is not None}
 
     @property
+    def _set_aside_notes(self) -> list[str]:
+        return list(notes_on(self.set_aside).values())
+
+    def _cells_with(self, *problems: str) -> np.ndarray:
+        """Dates × tickers: where a number was set aside for one of the problems."""
+        found = self.set_aside[self.set_aside["problem"].isin(problems)]
+        rows = self.dates.get_indexer(found["date"])
+        columns = pd.Index(self.tickers).get_indexer(found["ticker"])
+        inside = (rows >= 0) & (columns >= 0)
+        cells = np.zeros((len(self.dates), len(self.tickers)), bool)
+        cells[rows[inside], columns[inside]] = True
+        return cells
+
+    @property
     def dates(self) -> pd.DatetimeIndex:
         """Every date on which some asset has a number."""
         return next(iter(self._frames.values())).index
@@ -103,7 +111,12 @@ class Prices:
             )
         notes = self.notes
         if absent := [t for t, there in zip(self.tickers, present, strict=True) if not there]:
-            notes += (f"No prices in the chosen dates, so left out: {name_some(absent)}.",)
+            notes += (
+                info(
+                    "assets-left-out",
+                    f"No prices in the chosen dates, so left out: {name_some(absent)}.",
+                ),
+            )
         aside = self.set_aside
         return replace(
             self,
@@ -126,7 +139,7 @@ class Prices:
                 f"{counted(len(self.dates), 'day')} from {self.dates[0]:%Y-%m-%d} to "
                 f"{self.dates[-1]:%Y-%m-%d}; {', '.join(self._frames)}"
             )
-        return "\n".join([head, *(f"  - {note}" for note in self.notes)])
+        return "\n".join([head, *(f"  - {note}" for note in (*self.notes, *self._set_aside_notes))])
 
 
 def period(day: Day | int, what: str) -> pd.Period:

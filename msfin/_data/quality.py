@@ -5,27 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mscore._base.text import counted, name_some
-from msfin._data.prices import Prices, findings
-from msfin._readers.merge import CONFLICT, NOT_POSITIVE
-from msfin._readers.read import PriceSources, as_prices
+from mscore._base.notes import info, warning
+from mscore._base.text import name_some
+from msfin._data.prices import Prices
+from msfin._data.problems import SPLIT, STALE, STALE_DAYS, ZERO_SIGN, findings, notes_on
 
-STALE, SPLIT = "stale price", "likely split"
 # Subtracting the mean of n returns correlates independent ones by -1/(n-1). Below this many
 # assets, that is above 0.1.
 SAFE_ASSETS = 11
-_STALE_DAYS = 5
 _SPLIT_RATIOS = np.log([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 _SPLIT_TOLERANCE = 0.06
-_SENTENCES = {
-    NOT_POSITIVE: "Zero or negative prices were taken as missing on {days}: {examples}.",
-    CONFLICT: "Duplicate rows disagree on {days}, which were taken as missing: {examples}.",
-    STALE: f"Prices look stale on {{days}}, in runs of {_STALE_DAYS} or more equal closes: "
-    "{examples}. Assets that do not move all get the sign opposite to the market's, which can "
-    "bond them; drop_unchanged=True (--drop-unchanged) leaves such days out.",
-    SPLIT: "Closes jump by a split's ratio on {days}, so they may not be adjusted: {examples}. "
-    "That distorts close-to-close returns on those days, but not open-to-close returns.",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,45 +42,37 @@ class Quality:
         return "\n".join(["Quality:", *(f"  - {note}" for note in self.notes)])
 
 
-def check_quality(prices: Prices | PriceSources, *, demeaned: bool = True) -> Quality:
-    """Report impossible, conflicting and stale prices, likely splits, copies and too few assets.
+def __getattr__(name: str) -> object:
+    from importlib import import_module
 
-    Impossible and conflicting prices were set aside in reading. Nothing else is changed.
-    ``demeaned`` says whether the day's mean will be subtracted, which needs enough assets.
-    """
-    prices = as_prices(prices)
+    if name != "check_quality":
+        raise AttributeError(name)
+    return getattr(import_module("msfin._analysis.signs"), name)
+
+
+def quality_of(prices: Prices, *, demeaned: bool, across_days: bool = True) -> Quality:
+    """See ``check_quality``. Splits matter only to returns taken ``across_days``."""
     closes = prices.best_close
-    parts = [prices.set_aside]
+    parts = [prices.set_aside[prices.set_aside["problem"] != ZERO_SIGN]]
     if closes is not None:
         parts += [findings(STALE, _stale(closes)), findings(SPLIT, _splits(closes))]
     found = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    notes = [
-        _SENTENCES[problem].format(days=counted(len(rows), "asset-day"), examples=_examples(rows))
-        for problem, rows in found.groupby("problem", sort=False)
-    ]
+    by_problem = notes_on(found)
+    if SPLIT in by_problem and not across_days:
+        by_problem[SPLIT] = info(by_problem[SPLIT].code, by_problem[SPLIT])
+    notes = list(by_problem.values())
     if copies := _copies(closes if closes is not None else prices.returns):
-        notes.append(f"These assets have identical numbers, and will bond: {name_some(copies)}.")
+        text = f"These assets have identical numbers, and will bond: {name_some(copies)}."
+        notes.insert(0, warning("identical-assets", text))
     n_assets = len(prices.tickers)
     if demeaned and prices.signs is None and 1 < n_assets < SAFE_ASSETS:
-        notes.append(
+        text = (
             f"{n_assets} assets are too few for the day's mean to be subtracted safely: doing so "
             f"correlates independent returns by {-1 / (n_assets - 1):.2f}, which can show as "
             "negative bonds. Add assets, or set demean='none' (--demean none)."
         )
+        notes.insert(0, warning("few-assets", text))
     return Quality(found, tuple(notes))
-
-
-def _examples(rows: pd.DataFrame) -> str:
-    """The worst assets first, each with its first date."""
-    dates = rows.groupby("ticker")["date"].agg(["size", "min"])
-    worst = dates.sort_values("size", ascending=False, kind="stable")
-    return name_some(
-        (
-            f"{ticker} ({first:%Y-%m-%d}{f' and {size - 1:,} more' if size > 1 else ''})"
-            for ticker, size, first in worst.itertuples()
-        ),
-        5,
-    )
 
 
 def _stale(closes: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +80,7 @@ def _stale(closes: pd.DataFrame) -> pd.DataFrame:
     values = closes.to_numpy()
     same = np.zeros(values.shape, bool)
     same[1:] = values[1:] == values[:-1]
-    repeats = _STALE_DAYS - 1
+    repeats = STALE_DAYS - 1
     stale = np.zeros_like(same)
     if len(same) >= repeats:
         n_starts = len(same) - repeats + 1
@@ -122,6 +103,6 @@ def _copies(frame: pd.DataFrame | None) -> list[str]:
         return []
     groups: dict[int, list[str]] = {}
     for ticker, values in frame.items():
-        if values.count() >= _STALE_DAYS:
+        if values.count() >= STALE_DAYS:
             groups.setdefault(hash(values.fillna(0).to_numpy().tobytes()), []).append(str(ticker))
     return [" = ".join(group) for group in groups.values() if len(group) > 1]

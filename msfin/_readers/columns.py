@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import name_some
 from mscore._tables import Table, is_missing, is_value, name_key, quoted
 from msfin._readers.names import (
@@ -73,7 +74,12 @@ def with_compound_names(table: Table, others: list[int]) -> Columns:
     if has_plain_close or not is_pattern or table.find(*TICKER_NAMES[:3]) in others:
         return {}
     if rest := [table.columns[c] for c in others if c not in named and table.columns[c]]:
-        table.remarks.append(f"these columns name no price, and were left out: {name_some(rest)}.")
+        table.remarks.append(
+            info(
+                "columns-left-out",
+                f"these columns name no price, and were left out: {name_some(rest)}.",
+            )
+        )
     return _by_field(named)
 
 
@@ -109,7 +115,12 @@ def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
     if not assets:
         raise NoPricesError(f"{table.name} has dates, but no column of prices or returns.")
     if text:
-        table.remarks.append(f"these columns hold no prices, and were left out: {name_some(text)}.")
+        table.remarks.append(
+            info(
+                "columns-left-out",
+                f"these columns hold no prices, and were left out: {name_some(text)}.",
+            )
+        )
     return {field: assets}
 
 
@@ -149,7 +160,9 @@ def unnamed_ticker_column(table: Table, dates: np.ndarray) -> int | None:
     ]
     if len(text) != 1:
         return None
-    table.remarks.append(f"column {text[0] + 1} ({table.columns[text[0]]}) names the assets.")
+    table.remarks.append(
+        info("ticker-column", f"column {text[0] + 1} ({table.columns[text[0]]}) names the assets.")
+    )
     return text[0]
 
 
@@ -195,7 +208,10 @@ def only_numeric_column(table: Table, others: list[int], ticker: int) -> int:
         is_listing = len(table.labels(ticker).categories) == len(table)
         if not is_listing:
             table.remarks.append(
-                f"the numbers are from column {quoted(table.columns[numeric[0]])}."
+                info(
+                    "close-column",
+                    f"the numbers are from column {quoted(table.columns[numeric[0]])}.",
+                )
             )
             return numeric[0]
     has_prices = any(field_of(table.columns[column]) == "open" for column in others)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import name_some
 from mscore._tables import Table, looks_like_date
 from msfin._readers.names import DATE_NAMES, is_one_of
@@ -83,7 +84,9 @@ def to_trading_days(quotes: Quotes, in_utc: bool, remarks: list[str]) -> Quotes:
         return quotes
     bars = pd.DataFrame({"asset": quotes.tickers.codes, "day": days, "clock": clock})
     if len(bars.drop_duplicates()) > 1.5 * len(bars[["asset", "day"]].drop_duplicates()):
-        remarks.append("there are several bars a day, and each bar counts as one day.")
+        remarks.append(
+            info("intraday", "there are several bars a day, and each bar counts as one day.")
+        )
         return quotes
     if in_utc:
         # Midnight east of Greenwich is the evening before in UTC: Sundays appear, Fridays vanish.
@@ -92,5 +95,10 @@ def to_trading_days(quotes: Quotes, in_utc: bool, remarks: list[str]) -> Quotes:
         early = late & np.isin(bars["asset"], np.setdiff1d(sundays, fridays))
         if early.any():
             days[early] += np.timedelta64(1, "D")
-            remarks.append("times in UTC fell on the evening before, and were moved a day on.")
+            remarks.append(
+                info(
+                    "utc-midnights",
+                    "times in UTC fell on the evening before, and were moved a day on.",
+                )
+            )
     return replace(quotes, dates=days)

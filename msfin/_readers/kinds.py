@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info, warning
 from mscore._base.text import name_some
 from mscore._tables import Table
 from msfin._readers.quotes import NoPricesError, Quotes
@@ -62,15 +63,20 @@ def _as_told(by_field: dict[str, Quotes], table: Table, kind: str) -> list[Quote
         return [_signs(quotes, table)]
     quotes = _without_marks(quotes, table)
     if kind != "gross-returns" and len(quotes.values) > 20 and quotes.values.min() > 0:
-        table.remarks.append(f"the numbers were read as {kind}, though none is negative.")
+        table.remarks.append(
+            warning("doubtful-kind", f"the numbers were read as {kind}, though none is negative.")
+        )
     if kind == "log-returns":
         return [replace(quotes, field="returns")]
     scale = {"simple-returns": 1, "percent-returns": 100}
     simple = quotes.values / scale[kind] if kind in scale else quotes.values - 1
     if (ruined := simple <= -1).any():
         table.remarks.append(
-            f"returns of -100% or less have no logarithm, and {ruined.sum():,} were left out. "
-            "If they are in percent, set kind='percent-returns'."
+            warning(
+                "ruined-returns",
+                f"returns of -100% or less have no logarithm, and {ruined.sum():,} were left out. "
+                "If they are in percent, set kind='percent-returns'.",
+            )
         )
     kept = replace(quotes, field="returns", values=simple).where(~ruined)
     return [replace(kept, values=np.log1p(kept.values))]
@@ -88,7 +94,9 @@ def _as_found(quotes: Quotes, table: Table) -> Quotes:
     if found == "returns":
         return _returns(_without_marks(quotes, table), table)
     if found == "prices" and quotes.field == "value":
-        table.remarks.append("the numbers behave like prices, and were read as closes.")
+        table.remarks.append(
+            info("kind", "the numbers behave like prices, and were read as closes.")
+        )
         return replace(quotes, field="close")
     if named_price:
         return quotes
@@ -101,18 +109,17 @@ def _are_signs(values: np.ndarray) -> bool:
 
 
 def _signs(quotes: Quotes, table: Table) -> Quotes:
-    table.remarks.append("the numbers are signs already, and are used as they stand.")
-    if (quotes.values < 0).any() and (quotes.values == 0).any():
-        table.remarks.append("zeros among the signs are ties, and were taken as missing.")
-        quotes = quotes.where(quotes.values != 0)
-    return replace(quotes, field="signs", values=np.where(quotes.values > 0, 1.0, -1.0))
+    table.remarks.append(info("kind", "the numbers are signs already, and are used as they stand."))
+    # Beside -1, a zero is a tie. Without it, the signs are written as 0 and 1.
+    values = quotes.values if (quotes.values < 0).any() else 2 * quotes.values - 1
+    return replace(quotes, field="signs", values=values)
 
 
 def _without_marks(quotes: Quotes, table: Table) -> Quotes:
     marked = np.isin(quotes.values, _NO_RETURN)
     if marked.any():
         marks = name_some(f"{mark:g}" for mark in np.unique(quotes.values[marked]))
-        table.remarks.append(f"returns of {marks} were taken as missing.")
+        table.remarks.append(info("missing-codes", f"returns of {marks} were taken as missing."))
     return quotes.where(~marked)
 
 
@@ -123,8 +130,11 @@ def _returns(quotes: Quotes, table: Table) -> Quotes:
         np.median(np.abs(moves)) > _PERCENT_SIZE or np.mean(moves < -1) > 0.01
     )
     table.remarks.append(
-        f"the numbers were read as returns{' in percent' if in_percent else ''}, and are used as "
-        "they stand. To take logarithms of simple returns, set kind= (--kind)."
+        info(
+            "kind",
+            f"the numbers were read as returns{' in percent' if in_percent else ''}, and are "
+            "used as they stand. To take logarithms of simple returns, set kind= (--kind).",
+        )
     )
     return replace(quotes, field="returns", values=quotes.values / (100 if in_percent else 1))
 
@@ -153,7 +163,11 @@ def _behaviour(quotes: Quotes, table: Table, named_returns: bool) -> str:
     if (jumpy and (typical < 1 or (negative and not is_short))) or (is_short and largest < 0.1):
         return "look like returns, but are hardly ever negative"
     if jumpy:
-        table.remarks.append("the numbers are positive, but jump more than prices usually do.")
+        table.remarks.append(
+            warning(
+                "doubtful-kind", "the numbers are positive, but jump more than prices usually do."
+            )
+        )
     return "prices"
 
 

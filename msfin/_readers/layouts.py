@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 from mscore._tables import Table, name_key, quoted, table_from_frame
 from msfin._readers.columns import (
@@ -111,8 +112,11 @@ def _numbers(table: Table, column: int) -> np.ndarray:
     values = table.numbers(column)
     if key in _CRSP_PRICES and (n_midpoints := int((values < 0).sum())):
         table.remarks.append(
-            f"{counted(n_midpoints, 'negative price')} in {table.columns[column]} are CRSP's "
-            "bid/ask midpoints, and their sizes were used."
+            info(
+                "midpoints",
+                f"{counted(n_midpoints, 'negative price')} in {table.columns[column]} are CRSP's "
+                "bid/ask midpoints, and their sizes were used.",
+            )
         )
         return np.abs(values)
     return values

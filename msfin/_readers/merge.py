@@ -8,11 +8,12 @@ import pandas as pd
 
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
+from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
-from msfin._data.prices import FIELDS, Prices, findings
+from msfin._data.prices import FIELDS, Prices
+from msfin._data.problems import CONFLICT, NOT_POSITIVE, ZERO_SIGN, findings
 from msfin._readers.quotes import Quotes, renamed
 
-NOT_POSITIVE, CONFLICT = "zero or negative price", "conflicting duplicates"
 # Duplicates agree if they differ by no more than single precision does.
 _SAME = 1e-6
 _MOST_SYMBOL_CHANGES = 10
@@ -40,7 +41,11 @@ def merge(readings: list[Reading], notes: list[str]) -> Prices:
         for ticker in each.tickers.categories[pd.unique(each.tickers.codes)]
     }
     if absent := [ticker for ticker in named if ticker not in present]:
-        notes.append(f"Named but without any price, so left out: {name_some(absent)}.")
+        notes.append(
+            warning(
+                "assets-left-out", f"Named but without any price, so left out: {name_some(absent)}."
+            )
+        )
     tickers = pd.Index([ticker for ticker in named if ticker in present], name="ticker")
     days = np.unique(np.concatenate([pd.unique(each.dates) for each in quotes]))
     dates = pd.DatetimeIndex(days, name="date")
@@ -58,9 +63,10 @@ def merge(readings: list[Reading], notes: list[str]) -> Prices:
     for field in fields:
         frame, conflicts = _pivot([q for q in quotes if q.field == field], dates, tickers)
         _refuse_many_conflicts(frame, conflicts, readings)
-        impossible = (frame <= 0) & (field not in ("returns", "signs"))
+        problem = ZERO_SIGN if field == "signs" else NOT_POSITIVE
+        impossible = frame == 0 if field == "signs" else (frame <= 0) & (field != "returns")
         frames[field] = frame.mask(conflicts | impossible)
-        aside += [findings(CONFLICT, conflicts), findings(NOT_POSITIVE, impossible & ~conflicts)]
+        aside += [findings(CONFLICT, conflicts), findings(problem, impossible & ~conflicts)]
     set_aside = pd.concat(aside).drop_duplicates(ignore_index=True)
     return Prices(notes=tuple(notes), set_aside=set_aside, **frames)
 
@@ -110,7 +116,12 @@ def _follow_symbol_changes(readings: list[Reading], notes: list[str]) -> list[Re
         if len(symbols) > 1:
             name = reading.title if reading.title in symbols else list(symbols)[-1]
             spans |= {old: (name, *symbols[old]) for old in symbols if old != name}
-            notes.append(f"{reading.name} is one asset, {name}, with symbols {name_some(symbols)}.")
+            notes.append(
+                info(
+                    "symbol-change",
+                    f"{reading.name} is one asset, {name}, with symbols {name_some(symbols)}.",
+                )
+            )
             names = dict.fromkeys(symbols, name)
             quotes = [replace(q, tickers=renamed(q.tickers, names)) for q in reading.quotes]
             reading = replace(reading, quotes=quotes)
@@ -157,7 +168,12 @@ def _one_spelling(quotes: list[Quotes], notes: list[str]) -> list[Quotes]:
         if len(np.unique(np.concatenate(days))) == sum(map(len, days)):
             usual = group[int(np.argmax([len(each) for each in days]))]
             names |= dict.fromkeys(group, usual)
-            notes.append(f"The spellings {name_some(group)} were taken as one asset, {usual}.")
+            notes.append(
+                info(
+                    "spellings",
+                    f"The spellings {name_some(group)} were taken as one asset, {usual}.",
+                )
+            )
     return [replace(each, tickers=renamed(each.tickers, names)) for each in quotes]
 
 

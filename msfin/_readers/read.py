@@ -11,6 +11,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import as_note, info, warning
 from mscore._base.text import name_some
 from mscore._tables import NoRowsError, Source, is_table_name, open_sources
 from msfin._data.prices import Prices
@@ -23,7 +24,7 @@ from msfin._readers.quotes import NoPricesError, ReadOptions
 
 PathLike = str | os.PathLike[str]
 PriceSources: TypeAlias = (
-    PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame] | Mapping[str, object]
+    Prices | PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame] | Mapping[str, object]
 )
 
 # What a run leaves in its folder, beside summary.json. Some have dates, but none has prices.
@@ -93,18 +94,22 @@ def read_prices(
             if is_alone or not (is_empty or _is_stray(source, error)):
                 raise
             skipped.append(error)
-            said = [f"skipped, for it has no {'rows of' if is_empty else 'table of dated'} prices."]
+            text = f"skipped, for it has no {'rows of' if is_empty else 'table of dated'} prices."
+            said = [(warning if is_empty else info)("file-skipped", text)]
         for remark in dict.fromkeys(said):
             remarks.setdefault(remark, []).append(source.name)
     if not readings:
         reason = f" For example, {skipped[0]}" if skipped else " Give at least one file."
         raise InputError(f"No prices were found.{reason}")
     # A folder of like files gets each note once.
-    notes += [f"{name_some(names, 5)}: {remark}" for remark, names in remarks.items()]
+    notes += [
+        as_note(remark).reworded(f"{name_some(names, 5)}: {remark}")
+        for remark, names in remarks.items()
+    ]
     return merge(readings, notes)
 
 
-def as_prices(prices: Prices | PriceSources) -> Prices:
+def as_prices(prices: PriceSources) -> Prices:
     """``prices``, read if need be, and known to hold at least one day."""
     prices = prices if isinstance(prices, Prices) else read_prices(prices)
     if prices.dates.empty:
@@ -119,7 +124,11 @@ def _read_source(source: Source, options: ReadOptions) -> tuple[Reading, list[st
     quotes = [to_trading_days(each, in_utc, table.remarks) for each in quotes]
     quotes = settle_kinds(quotes, table, options.kind)
     if not any(each.values.size for each in quotes):
-        table.remarks.append("every row is empty, as after a failed download. Get the file again.")
+        table.remarks.append(
+            warning(
+                "empty-file", "every row is empty, as after a failed download. Get the file again."
+            )
+        )
     return Reading(table.name, source.title, quotes), table.remarks
 
 
@@ -173,5 +182,9 @@ def _files(path: Path, notes: list[str]) -> list[Path]:
     if not direct:
         return found
     if inner := {file.relative_to(path).parts[0] for file in found if file.parent != path}:
-        notes.append(f"The subfolders of {path} were not read: {name_some(sorted(inner))}.")
+        notes.append(
+            info(
+                "subfolders", f"The subfolders of {path} were not read: {name_some(sorted(inner))}."
+            )
+        )
     return [file for file in found if file.parent == path]

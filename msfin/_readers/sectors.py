@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 from mscore._tables import Table, is_missing, name_key, quoted, read_table
 from msfin._readers.names import TICKER_NAMES
@@ -46,7 +47,9 @@ def read_sectors(
     table = read_table(path, encoding=encoding, expect=[*TICKER_NAMES[:4], *names])
     if len(table.columns) == 2 and table.find(*TICKER_NAMES, *names) is None and not sector_column:
         table = read_table(path, encoding=encoding, header=False)
-        table.remarks.append("no header was recognised, so every row is a ticker and its sector.")
+        table.remarks.append(
+            info("no-header", "no header was recognised, so every row is a ticker and its sector.")
+        )
     sector = _sector_column(table, names, required=bool(sector_column))
     candidates = [c for name in TICKER_NAMES if (c := table.find(name)) not in (None, sector)]
     columns = candidates or [0 if sector else 1]
@@ -119,6 +122,9 @@ def _matched(
         )
     if absent := [ticker for ticker in wanted if ticker not in matched]:
         notes.append(
-            f"{name} has no sector for {counted(len(absent), 'asset')}: {name_some(absent)}."
+            info(
+                "no-sector",
+                f"{name} has no sector for {counted(len(absent), 'asset')}: {name_some(absent)}.",
+            )
         )
     return matched

@@ -58,3 +58,16 @@ def test_the_flag_that_a_message_names_settles_it(closes, tmp_path):
         "2020-02-05",
         "2020-02-06",
     ]
+
+
+def test_three_states_are_written_and_read_back(closes, tmp_path):
+    closes.iloc[5, 1] = closes.iloc[4, 1]
+    closes.to_csv(tmp_path / "prices.csv")
+    expected = binarize(closes)
+    expected.iloc[4, 1] = 0
+    saved = tmp_path / "signs.csv"
+    saved.write_bytes(signs(tmp_path / "prices.csv", "--ties", "flat").stdout_bytes)
+    np.testing.assert_array_equal(binarize(saved, ties="flat"), expected)
+    np.testing.assert_array_equal(binarize(saved), expected.replace(0, np.nan))
+    assert "--ties flat" in signs(saved).stderr
+    assert signs(saved, "--ties", "flat", "--drop-unchanged").exit_code == 2
