@@ -4,6 +4,7 @@ from ._base.errors import InputError as InputError
 from ._base.errors import IsingSelectError as IsingSelectError
 from ._base.errors import LimitError as LimitError
 from ._base.errors import OutputError as OutputError
+from ._data.network import DirectedNetwork as DirectedNetwork
 from ._data.network import Network as Network
 from ._display.pictures import plot_best_model as plot_best_model
 from ._display.pictures import plot_bond_boundary as plot_bond_boundary

@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from mscore._base.text import counted
+
+_MOST_SHOWN = 3
+
 Level = Literal["warning", "info"]
 
 
@@ -43,3 +47,17 @@ def as_note(text: str) -> Note:
 def has_note(notes: Iterable[str], *codes: str) -> bool:
     """Whether any of the notes has one of the codes."""
     return any(as_note(note).code in codes for note in notes)
+
+
+def split_notes(notes: Iterable[str]) -> tuple[list[Note], list[Note]]:
+    """The few warnings that are shown first, and the other notes, with warnings in front."""
+    ranked = sorted(map(as_note, dict.fromkeys(notes)), key=lambda note: note.level != "warning")
+    n_shown = min(_MOST_SHOWN, sum(note.level == "warning" for note in ranked))
+    return ranked[:n_shown], ranked[n_shown:]
+
+
+def folded_notes(notes: list[Note]) -> str:
+    """Such as "2 more warnings and 1 note"."""
+    n_warnings = sum(note.level == "warning" for note in notes)
+    counts = {"more warning": n_warnings, "note": len(notes) - n_warnings}
+    return " and ".join(counted(count, noun) for noun, count in counts.items() if count)

@@ -1,55 +1,30 @@
-"""The result of inference: labelled variables and the bonds between them."""
+"""The results of inference: networks with and without direction."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from mscore._base.errors import InputError
-from mscore._base.notes import as_note
-from mscore._base.text import counted, name_some, with_notes
-from mscore._data.matrices import Matrices, StoredMatrices, require_square
+from mscore._base.text import name_some
+from mscore._data.bonds import Bonds
+from mscore._data.graph import Graph, read_only
 
 if TYPE_CHECKING:
-    import networkx as nx
-    from matplotlib.axes import Axes
     from scipy.sparse import csr_array
 
-
-@dataclass(frozen=True, eq=False)
-class Bonds:
-    """Bonds as the positions ``first < second`` of their ends, strongest first.
-
-    ``columns`` are the edge table's after source and target. The first is ``sign``, ±1.
-    """
-
-    first: NDArray[np.int32]
-    second: NDArray[np.int32]
-    columns: Mapping[str, NDArray[Any]]
-
-    def __len__(self) -> int:
-        return len(self.first)
-
-    def take(self, which: Any) -> Bonds:
-        """The bonds picked by a mask or by positions."""
-        columns = {name: values[which] for name, values in self.columns.items()}
-        return Bonds(self.first[which], self.second[which], columns)
-
-    def ranked(self, *strengths: NDArray[Any]) -> Bonds:
-        """Sorted by falling strength; each further strength breaks the ties of those before."""
-        return self.take(np.lexsort([-strength for strength in reversed(strengths)]))
+__all__ = ["Bonds", "DirectedNetwork", "Network", "as_adjacency"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Network:
+class Network(Graph):
     """Which variables interact. Made by :func:`mscore.infer` and :func:`mscore.load`.
 
     Bonds are kept sparse. Each n × n array is built when it is first asked for, is read-only,
@@ -71,47 +46,6 @@ class Network:
         What to know before trusting the result.
     """
 
-    labels: Sequence[Hashable]
-    bonds: Bonds
-    method: str
-    n_samples: int
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    epsilon: float | None = None
-    notes: Sequence[str] = ()
-    matrices: Matrices = field(default_factory=StoredMatrices)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "labels", list(self.labels))
-        object.__setattr__(self, "notes", [as_note(note) for note in self.notes])
-
-    @property
-    def n_variables(self) -> int:
-        """The number of variables, with or without bonds."""
-        return len(self.labels)
-
-    @property
-    def n_bonds(self) -> int:
-        """The number of bonds."""
-        return len(self.bonds)
-
-    @cached_property
-    def adjacency(self) -> NDArray[np.bool_]:
-        """n × n, True where there is a bond."""
-        require_square(self.n_variables, 1, "adjacency")
-        matrix = np.zeros((self.n_variables, self.n_variables), bool)
-        matrix[self.bonds.first, self.bonds.second] = True
-        matrix[self.bonds.second, self.bonds.first] = True
-        matrix.flags.writeable = False
-        return matrix
-
-    @cached_property
-    def probability(self) -> NDArray[np.float64] | None:
-        """n × n posterior probability of a bond, after any correction.
-
-        It is 0 on the diagonal, and for pairs that cannot be tested because one is constant.
-        """
-        return self._matrix("probability")
-
     @cached_property
     def confidence(self) -> NDArray[np.float64] | None:
         """n × n confidence η = tanh(L/2), before prior and correction. −1 where untestable."""
@@ -123,73 +57,60 @@ class Network:
         return self._matrix("log_bayes_factor")
 
     @cached_property
-    def couplings(self) -> NDArray[np.float64] | None:
-        """n × n estimated couplings J, for spins of ±1."""
-        return self._matrix("couplings")
+    def couplings_01(self) -> NDArray[np.float64] | None:
+        """The couplings for variables coded 0 and 1, as R's IsingFit prints them: 4 J."""
+        return None if self.couplings is None else read_only(4 * self.couplings)
 
-    def _matrix(self, name: str) -> NDArray[np.float64] | None:
-        matrix = self.matrices.get(name)
-        if matrix is not None:
-            matrix.flags.writeable = False
+    @property
+    def loadings(self) -> pd.DataFrame | None:
+        """Variables × hidden causes: the field that each exerts. None unless they were sought."""
+        matrix = self._matrix("loadings")
+        if matrix is None:
+            return None
+        return pd.DataFrame(matrix, self._index).rename(columns=lambda k: f"hidden_{k + 1}")
+
+    @property
+    def n_hidden(self) -> int:
+        """The number of hidden causes that were allowed for."""
+        return 0 if self.loadings is None else self.loadings.shape[1]
+
+    def _strength(self) -> NDArray[np.float64]:
+        factors, probability = self.log_bayes_factor, self.probability
+        if factors is not None:
+            if self.settings.get("correction") and self.epsilon and probability is not None:
+                with np.errstate(divide="ignore"):
+                    odds = np.log(probability) - np.log1p(-probability)
+                factors = np.minimum(factors, odds - np.log(self.epsilon))
+            return np.logaddexp(0, factors)
+        if self.couplings is not None:
+            return np.abs(self.couplings)
+        if probability is not None:
+            return probability
+        return (
+            self.adjacency.astype(float) if self.confidence is None else (1 + self.confidence) / 2
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DirectedNetwork(Graph):
+    """Which variables drive which. Every n × n array is [source, target].
+
+    Made by :func:`mscore.infer_lagged`, ``msbio.connections`` and ``msfin.lead_lag``. Its tables,
+    measures, plots and files are those of a :class:`Network`.
+    """
+
+    directed: ClassVar[bool] = True
+    noun: ClassVar[str] = "connection"
+
+    @cached_property
+    def log_odds(self) -> NDArray[np.float64]:
+        """n × n posterior log odds of a connection: the ranking, where probability saturates."""
+        matrix = self._matrix("log_odds")
+        assert matrix is not None
         return matrix
 
-    def edges(self) -> pd.DataFrame:
-        """One row per bond, strongest first: source, target, sign, then the method's measures."""
-        labels = pd.Index(self.labels, tupleize_cols=False)
-        if labels.dtype.kind == "f":  # keeps the label 1 from becoming 1.0 beside 2.5
-            labels = pd.Index(self.labels, dtype=object)
-        ends = {"source": labels[self.bonds.first], "target": labels[self.bonds.second]}
-        return pd.DataFrame({**ends, **self.bonds.columns})
-
-    def to_networkx(self) -> nx.Graph:
-        """A graph of every variable, with the edge table's columns on its edges."""
-        import networkx as nx
-
-        graph = nx.Graph()
-        graph.add_nodes_from(self.labels)
-        columns = {name: values.tolist() for name, values in self.bonds.columns.items()}
-        graph.add_edges_from(
-            (self.labels[i], self.labels[j], {name: columns[name][at] for name in columns})
-            for at, (i, j) in enumerate(zip(self.bonds.first, self.bonds.second, strict=True))
-        )
-        return graph
-
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        positions: Mapping[Hashable, Any] | None = None,
-        groups: Mapping[Hashable, Any] | pd.Series | None = None,
-    ) -> Axes:
-        """Draw the network. ``positions`` maps labels to (x, y), and ``groups`` to a colour key."""
-        from mscore._display.drawing import plot_network
-
-        return plot_network(self, ax=ax, positions=positions, groups=groups)
-
-    def save(self, folder: str | Path) -> None:
-        """Write edges.csv, network.graphml and all that :func:`mscore.load` needs, atomically."""
-        from mscore._files.storage import save
-
-        save(self, folder)
-
-    def _headline(self) -> str:
-        parts = [
-            counted(self.n_variables, "variable"),
-            counted(self.n_bonds, "bond"),
-            counted(self.n_samples, "sample"),
-            f"method={self.method!r}",
-        ]
-        if self.epsilon is not None:
-            parts.append(f"epsilon={self.epsilon:.3g}")
-        return f"Network({', '.join(parts)})"
-
-    def __repr__(self) -> str:
-        return with_notes(self._headline(), self.notes)
-
-    def _repr_html_(self) -> str:
-        from mscore._display.page import notebook_html
-
-        return notebook_html(self._headline(), self.notes, self.edges())
+    def _strength(self) -> NDArray[np.float64]:
+        return np.logaddexp(0, self.log_odds)
 
 
 def as_adjacency(graph: Any, labels: Sequence[Hashable]) -> csr_array:
@@ -201,6 +122,8 @@ def as_adjacency(graph: Any, labels: Sequence[Hashable]) -> csr_array:
 
     n = len(labels)
     networkx = sys.modules.get("networkx")
+    if isinstance(graph, DirectedNetwork):
+        raise InputError("This needs bonds without direction. Pass `a | a.T` of its adjacency.")
     if isinstance(graph, Network):
         places = _places(graph.labels, labels)
         first, second = places[graph.bonds.first], places[graph.bonds.second]

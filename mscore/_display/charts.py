@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 def legend_above(ax: "Axes", columns: int = 3) -> None:
     """A legend that cannot cover the data."""
+    if ax.figure.bbox.width < 5 * ax.figure.dpi:  # a phone's width
+        columns = 1
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=9)
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree, distance
 
 Points = NDArray[np.float64]
 
@@ -26,18 +25,20 @@ _DENSE_DEGREE = 5
 
 def place_nodes(
     n_nodes: int,
-    first: NDArray[np.integer],
-    second: NDArray[np.integer],
+    ends: tuple[NDArray[np.integer], NDArray[np.integer]],
+    lengths: NDArray[np.float64],
     groups: list[Hashable] | None,
     label_room: float,
 ) -> Points:
     """Positions (nodes × 2) in the unit square, the same every time for the same bonds.
 
-    Nodes without bonds are ordered by their ``groups``, and set ``label_room`` times the usual
-    distance apart.
+    ``lengths`` are the bonds' wished lengths, on any scale. Nodes without bonds are ordered
+    by their ``groups``, and set ``label_room`` times the usual distance apart.
     """
-    graph = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(n_nodes, n_nodes))
-    graph = graph + graph.T
+    graph = sparse.csr_array(
+        (lengths / (lengths.mean() if len(lengths) else 1), ends), shape=(n_nodes, n_nodes)
+    )
+    graph = graph.maximum(graph.T)
     _, component = csgraph.connected_components(graph, directed=False)
     sizes = np.bincount(component)
     members = np.split(np.argsort(component, kind="stable"), np.cumsum(sizes)[:-1])
@@ -61,6 +62,17 @@ def place_nodes(
     return points / (points.max() or 1.0)
 
 
+def spacing(points: Points) -> float:
+    """The usual distance from a point to its nearest neighbour."""
+    return float(np.median(np.partition(_distances(points), min(1, len(points) - 1))[:, :2].max(1)))
+
+
+def _distances(points: Points) -> NDArray[np.float64]:
+    # SciPy's would do, but importing it takes longer than a small run's whole drawing.
+    x, y = points.T
+    return np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+
+
 def _shape(graph: sparse.csr_array) -> Points:
     """One connected component, lying on its long side, with its corner at the origin."""
     size = graph.shape[0]
@@ -68,12 +80,12 @@ def _shape(graph: sparse.csr_array) -> Points:
         return np.array([[0, 0], [_BOND_LENGTH, 0]])
     if size > _LARGEST_FORCE_LAYOUT:
         points = _spiral(size)[np.argsort(csgraph.reverse_cuthill_mckee(graph))]
-    elif size > _LARGEST_DENSE_STRESS_LAYOUT and graph.nnz > _DENSE_DEGREE * size:
+        return points - points.min(axis=0)
+    if size > _LARGEST_DENSE_STRESS_LAYOUT and graph.nnz > _DENSE_DEGREE * size:
         points = _even_out(_lay_flat(_spring_layout(graph)))
     else:
         points = _BOND_LENGTH * _lay_flat(_stress_layout(graph))
-        spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1])
-        points *= np.clip(1.15 / max(spacing, 1e-9) ** 0.75, 1, math.sqrt(size))
+        points *= np.clip(1.15 / max(spacing(points), 1e-9) ** 0.75, 1, math.sqrt(size))
     points = _push_apart(points)
     return points - points.min(axis=0)
 
@@ -85,7 +97,7 @@ def _stress_layout(graph: sparse.csr_array) -> Points:
     has the same aim, but takes seconds on a few hundred nodes.
     """
     size = graph.shape[0]
-    paths = csgraph.shortest_path(graph, unweighted=True)
+    paths = csgraph.shortest_path(graph)
     gram = paths**2 - (paths**2).mean(axis=0)
     gram = -(gram - gram.mean(axis=1)[:, None]) / 2
     spread, directions = np.linalg.eigh(gram)
@@ -94,7 +106,7 @@ def _stress_layout(graph: sparse.csr_array) -> Points:
     closeness = np.divide(1, paths, out=np.zeros_like(paths), where=paths > 0)
     solver = np.linalg.inv(csgraph.laplacian(closeness**2) + 1 / size)
     for _ in range(150):
-        pull = closeness / np.maximum(distance.cdist(points, points), 1e-9)
+        pull = closeness / np.maximum(_distances(points), 1e-9)
         points = solver @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     return points
 
@@ -103,7 +115,7 @@ def _spring_layout(graph: sparse.csr_array) -> Points:
     """Shows the clusters of a dense graph, in which all path lengths are much alike."""
     import networkx as nx
 
-    placed = nx.spring_layout(nx.from_scipy_sparse_array(graph), seed=0, iterations=100)
+    placed = nx.spring_layout(nx.from_scipy_sparse_array(graph.power(-2)), seed=0, iterations=100)
     return np.array([placed[node] for node in range(graph.shape[0])], dtype=float)
 
 
@@ -133,12 +145,14 @@ def _even_out(points: Points) -> Points:
 def _push_apart(points: Points) -> Points:
     """Move nodes until no two are much closer than one unit."""
     points = points + 1e-6 * np.random.default_rng(0).normal(size=points.shape)
-    for _ in range(300):
-        if not KDTree(points).query_pairs(0.95):
+    for step in range(300):
+        if step % 10 == 0:  # the pairs that can touch before the next look
+            near = np.nonzero(np.triu(_distances(points) < 3, 1))
+        gaps = np.hypot(*(points[near[0]] - points[near[1]]).T)
+        if not (gaps < 0.95).any():
             break
-        first, second = KDTree(points).query_pairs(1.0, output_type="ndarray").T
-        apart = points[first] - points[second]
-        length = np.hypot(*apart.T)[:, None]
+        first, second = (ends[gaps < 1] for ends in near)
+        apart, length = points[first] - points[second], gaps[gaps < 1, None]
         push = 0.4 * (1 - length) * apart / length
         np.add.at(points, first, push)
         np.subtract.at(points, second, push)

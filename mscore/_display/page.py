@@ -1,39 +1,32 @@
 """The frame of report.html, and of results shown in a notebook."""
 
-import base64
-import io
 import json
-import warnings
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
 
-from mscore._base.text import printable
+from mscore._base.notes import as_note, folded_notes, split_notes
 from mscore._base.version import __version__
+from mscore._display import templates
+from mscore._display.figures import Drawn, Figure
+from mscore._display.paths import folder_remover
+from mscore._display.svg import Picture, write_picture
 from mscore._files.formats import jsonable
 from mscore._run.command import command_line
 
-_DOTS_PER_INCH = 150
+__all__ = ["Figure", "Picture", "Report", "Table", "Widget", "notebook_html", "write_report"]
+
 _NOTEBOOK_ROWS = 10
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A plot. ``draw`` receives one Axes, or an array of them if ``panels`` (rows, columns)
-    asks for several. ``size`` is in inches; 9 fills the page. The caption is the alt text too.
-    """
-
-    caption: str
-    draw: Callable[[Any], object]
-    size: tuple[float, float] = (9, 4)
-    panels: tuple[int, int] = (1, 1)
-    title: str = ""
+_CITATION = (
+    "N. Bulso, M. Marsili and Y. Roudi, “Sparse model selection in the highly under-sampled "
+    "regime” (2016)"
+)
 
 
 @dataclass(frozen=True)
@@ -63,30 +56,73 @@ class Widget:
 
 @dataclass(frozen=True)
 class Report:
-    """What a report says. ``command`` repeats the run: by default, the one now running."""
+    """What a report says. ``command`` repeats the run: by default, the one now running.
+
+    The first screen holds the first ``n_headline`` findings, the first Picture (or else the
+    first Figure) and the first three of the ``warnings`` whose level is "warning".
+    """
 
     title: str
     findings: Sequence[str]
     warnings: Sequence[str] = ()
-    figures: Sequence[Figure] = ()
+    figures: Sequence[Figure | Picture] = ()
     tables: Sequence[Table] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     widget: Widget | None = None
     subtitle: str = ""
+    methods: str = ""  # what was done, in the past tense; the version and citation are added
+    n_headline: int = 3
     command: str | None = field(default_factory=command_line)
 
+    @property
+    def headline(self) -> Sequence[str]:
+        return self.findings[: self.n_headline]
 
-def render_report(report: Report) -> str:
-    """One HTML page that needs no other file and no network. Write it as UTF-8."""
-    data = jsonable(report.widget.data) if report.widget else None
-    return _render(
+
+def write_report(report: Report, staging: Path) -> Report:
+    """Write report.html, and each of its figures as SVG in figures/, in a staging folder."""
+    plots = [Drawn(each) for each in report.figures if isinstance(each, Figure)]
+    (staging / "report.html").write_text(render_report(report, plots), "utf-8")
+    (staging / "figures").mkdir(exist_ok=True)
+    if picture := _picture(report):
+        write_picture(picture, staging)
+    for number, plot in enumerate(plots, 1):
+        words = re.findall("[a-z0-9]+", plot.figure.title.lower())[:6]
+        (staging / "figures" / f"{'-'.join([str(number), *words])}.svg").write_bytes(plot.svg)
+    return report
+
+
+def render_report(report: Report, plots: list[Drawn] | None = None) -> str:
+    """One HTML page that needs no other file and no network, and names no folder."""
+    settings = jsonable(report.settings)
+    hide = folder_remover(report.command, settings)
+    warnings, notes = split_notes(
+        each.reworded(hide(each)) for each in map(as_note, report.warnings)
+    )
+    findings = [hide(finding) for finding in report.findings]
+    return templates.render(
         "report.html",
-        report=report,
-        warnings=list(dict.fromkeys(report.warnings)),
-        figures=[(figure, _png(figure)) for figure in report.figures],
-        settings={name: _setting(value) for name, value in jsonable(report.settings).items()},
-        widget_data=htmlsafe_json_dumps(data, separators=(",", ":")),
+        report=replace(
+            report,
+            title=hide(report.title),
+            subtitle=hide(report.subtitle),
+            command=hide(report.command or ""),
+        ),
+        headline=findings[: report.n_headline],
+        more_findings=findings[report.n_headline :],
+        warnings=warnings,
+        notes=notes,
+        notes_summary=folded_notes(notes),
+        picture=_picture(report),
+        figures=plots or [Drawn(each) for each in report.figures if isinstance(each, Figure)],
+        methods=f"{hide(report.methods)} The analysis used isingselect {__version__}, which builds "
+        f"on {_CITATION}.",
+        settings={name: _setting(value, hide) for name, value in settings.items()},
+        widget_data=htmlsafe_json_dumps(
+            jsonable(report.widget.data) if report.widget else None, separators=(",", ":")
+        ),
         version=__version__,
+        cells=_rows,
     )
 
 
@@ -94,42 +130,12 @@ def notebook_html(title: str, notes: Iterable[str] = (), frame: pd.DataFrame | N
     """A result's ``_repr_html_``: its title, its notes, and the first rows of its table."""
     if frame is not None and any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    return _render("notebook.html", title=title, notes=notes, frame=frame, rows=_NOTEBOOK_ROWS)
+    shown = {"title": title, "notes": map(as_note, notes), "frame": frame, "rows": _NOTEBOOK_ROWS}
+    return templates.render("notebook.html", **shown, cells=_rows)
 
 
-def _render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
-
-
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("mscore._display"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if hasattr(value, "__html__") else printable(value),
-    )
-    environment.filters["rows"] = _rows
-    return environment
-
-
-def _png(figure: Figure) -> str:
-    """The figure in base 64. It bypasses pyplot, so that no window opens and no state changes."""
-    import matplotlib.figure
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    canvas = matplotlib.figure.Figure(figsize=figure.size, dpi=_DOTS_PER_INCH, layout="constrained")
-    printer = FigureCanvasAgg(canvas)
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A letter that the font lacks is drawn as a box. The tables show it properly.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.draw(canvas.subplots(*figure.panels))
-        # savefig would draw everything twice, the first time only to lay it out.
-        printer.print_png(buffer, metadata={"Software": None})
-    return base64.b64encode(buffer.getvalue()).decode("ascii")
+def _picture(report: Report) -> Picture | None:
+    return next((each for each in report.figures if isinstance(each, Picture)), None)
 
 
 def _rows(frame: pd.DataFrame, limit: int) -> list[list[tuple[str, float | None]]]:
@@ -152,7 +158,9 @@ def _cell(value: Any) -> tuple[str, float | None]:
     return str(value if isinstance(value, tuple) else jsonable(value)), None
 
 
-def _setting(value: Any) -> str:
+def _setting(value: Any, hide: Callable[[str], str]) -> str:
+    if isinstance(value, list):
+        return ", ".join(_setting(item, hide) for item in value) or "none"
     if value is None:
         return "none"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return hide(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))

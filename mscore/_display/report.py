@@ -1,91 +1,103 @@
 """The report of ``mscore infer``, and the parts of it that suit any network."""
 
+import re
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+import pandas as pd
 
 from mscore._base.text import counted
+from mscore._data.graph import Graph
 from mscore._data.network import Network
 from mscore._data.pairs import count_pairs
-from mscore._display.drawing import degrees, figure_size, plot_network
-from mscore._display.page import Figure, Report, Table
-from mscore._display.style import NEGATIVE, POSITIVE, axes
-from mscore._methods.options import METHODS
+from mscore._display.page import Picture, Report, Table
+from mscore._files.storage import node_table
+from mscore._methods.options import METHODS, all_options
+from mscore._run.command import command_line
 
-_MEANING = {
-    "correction": "A bond is a dependence that is left after a check on common neighbours.",
-    "strata": "A bond is a dependence within strata, direct or through other variables.",
-}
 _COLUMNS = {
     "sign": "Sign is 1 where the two tend to agree, and −1 where they tend to differ.",
     "probability": "Probability is that of a bond, given the data and the prior.",
     "confidence": "Confidence runs from −1 (no bond) to 1 (bond), before the prior.",
-    "coupling": "Coupling is J, for variables coded ±1.",
+    "coupling": "Coupling is J, for variables coded ±1; for 0 and 1, multiply it by 4.",
 }
-# The first of these that the edge table has measures a bond's strength.
-_STRENGTHS = {"coupling": "coupling J", "correlation": "correlation"}
-_SURE = 0.95
+_TITLES = {
+    "ms": "Bayesian pairwise model selection",
+    "cavity": "cavity selection, a Bayesian selection of each bond given the rest of the graph",
+    "plm": "pseudo-likelihood maximisation with an ℓ1 penalty",
+}
+_GIVEN = {"strata": "the strata", "covariates": "the covariates", "hidden": "hidden causes"}
+_SURE, _MOST_PAIRS, _FEWEST_TO_CROWD = 0.95, 0.5, 10
 
 
-def network_figure(network: Network, *, groups: Any = None, positions: Any = None) -> Figure:
-    """The drawing of a network, with its caption."""
-    return Figure(
-        f"{counted(network.n_bonds, 'bond')} among {counted(network.n_variables, 'node')}. Solid "
-        "lines are positive bonds and dashed lines negative. Small nodes have no bond, and "
-        "labels that would overlap are left out.",
-        lambda ax: plot_network(network, ax=ax, groups=groups, positions=positions),
-        size=figure_size(network),
-        title="The network",
-    )
+def network_figure(network: Graph, *, groups: Any = None, positions: Any = None) -> Picture:
+    """The picture of a network."""
+    return Picture(network, groups, positions)
 
 
-def bond_table(network: Network) -> Table:
+def bond_table(network: Graph) -> Table:
     """The edge table, with its columns explained."""
     edges = network.edges()
-    explained = [text for name, text in _COLUMNS.items() if name in edges]
+    explained = [text for name, text in _COLUMNS.items() if name in edges and not network.directed]
     return Table(
-        "Bonds",
+        f"{network.noun.capitalize()}s",
         edges,
-        caption=" ".join(["Strongest first; edges.csv has them all.", *explained]),
-        empty="There are no bonds to list. The text at the top says why.",
+        caption=" ".join(["Best supported first; edges.csv has them all.", *explained]),
+        empty=f"There are no {network.noun}s to list. The text at the top says why.",
     )
 
 
-def network_report(network: Network, source: str, settings: Mapping[str, Any]) -> Report:
+def network_report(
+    network: Network,
+    source: str,
+    settings: Mapping[str, Any],
+    stability: pd.DataFrame | None = None,
+) -> Report:
     """What ``mscore infer`` found in the table called ``source``."""
-    figures = [network_figure(network)]
-    if network.n_bonds >= 10:
-        figures.append(
-            Figure(
-                "Left: how many variables have each number of bonds. Right: the strengths of "
-                "the bonds. Those near zero are the hardest to detect.",
-                partial(_draw_distributions, network),
-                size=(9, 3),
-                panels=(1, 2),
-                title="Bonds per variable, and their strengths",
-            )
-        )
+    told, tables = findings(network, settings), [bond_table(network)]
+    if stability is not None:
+        n_resamples = counted(stability.attrs["settings"]["n_resamples"], "resample")
+        caption = f"Frequency is the share of {n_resamples} of the rows in which a pair is a bond."
+        tables.append(Table("Stability", stability, caption, "No resample had a bond."))
+    caption = "Strength sums a variable's bonds, and expected influence keeps their signs."
+    tables.append(Table("Variables", node_table(network).reset_index(), caption))
     return Report(
         title=f"The network of {source}",
         subtitle=f"{counted(network.n_variables, 'variable')} · "
         f"{counted(network.n_samples, 'sample')} · method {network.method}",
-        findings=[*findings(network), *_meaning(network, settings)],
+        findings=told,
         warnings=network.notes,
-        figures=figures,
-        tables=[bond_table(network)],
+        figures=[Picture(network)],
+        tables=tables,
         settings=settings,
+        methods=f"We inferred a network of {counted(network.n_variables, 'variable')} from "
+        f"{counted(network.n_samples, 'sample')} by {method_phrase(network.settings)}. "
+        f"{_meaning(network, settings)}",
     )
 
 
-def findings(network: Network) -> list[str]:
+def method_phrase(settings: Mapping[str, Any]) -> str:
+    """A method and the settings of its options, as a methods paragraph would give them."""
+    method = METHODS[settings["method"]]
+    used = [
+        f"{name.replace('_', ' ')}: {settings[name]}"
+        for name, option in all_options().items()
+        if settings.get(name) is not None
+        and (not option.needs or settings.get(option.needs[0]) == option.needs[1])
+    ]
+    return (
+        f"{_TITLES.get(method.name, method.title)} ({'; '.join(used)})"
+        if used
+        else _TITLES.get(method.name, method.title)
+    )
+
+
+def findings(network: Network, settings: Mapping[str, Any] | None = None) -> list[str]:
     """The result in plain sentences, the main one first."""
+    n_pairs, bonds = count_pairs(network.n_variables), network.bonds
     scope = (
-        f"{counted(network.n_variables, 'variable')} "
-        f"({counted(count_pairs(network.n_variables), 'pair')}), "
+        f"{counted(network.n_variables, 'variable')} ({counted(n_pairs, 'pair')}), "
         f"from {counted(network.n_samples, 'sample')}"
     )
     if not network.n_bonds:
@@ -94,43 +106,64 @@ def findings(network: Network) -> list[str]:
             "No pair had enough evidence for a bond. That does not show that the variables are "
             "independent: weak dependence and rare events need more samples.",
         ]
-    bonds, degree = network.bonds, degrees(network.bonds, network.n_variables)
-    n_negative = int((bonds.columns["sign"] < 0).sum())
-    sentences = [
-        f"Found {counted(network.n_bonds, 'bond')} among {scope}: "
-        f"{network.n_bonds - n_negative:,} positive and {n_negative:,} negative.",
-        f"The best supported bond joins {network.labels[bonds.first[0]]} and "
-        f"{network.labels[bonds.second[0]]}.",
-        f"Bonds reach {np.count_nonzero(degree):,} of the variables. The most connected is "
-        f"{network.labels[int(degree.argmax())]}, with {counted(degree.max(), 'bond')}.",
+    names = {1: "positive", -1: "negative", 0: "without a sign"}
+    signs = [
+        f"{count:,} {name}"
+        for sign, name in names.items()
+        if (count := np.count_nonzero(bonds.columns["sign"] == sign))
     ]
+    found = f"Found {counted(network.n_bonds, 'bond')} among {scope}: {' and '.join(signs)}."
+    sentences = [found, _strongest(network), _meaning(network, settings or network.settings)]
+    pairwise = network.method == "ms" and not network.settings.get("correction")
+    if pairwise and network.n_bonds > max(_MOST_PAIRS * n_pairs, _FEWEST_TO_CROWD):
+        sentences[:0] = [
+            f"MS bonds {network.n_bonds:,} of the {n_pairs:,} pairs: most variables depend on "
+            "each other, directly or not, so this graph cannot say which interact.",
+            f"For the direct bonds, {_cavity_command()}",
+        ]
+        sentences[2:4] = sentences[3:1:-1]
+    degree = bonds.degrees(network.n_variables)
+    hubs = [str(network.labels[node]) for node in np.flatnonzero(degree == degree.max())]
+    sentences.append(
+        f"Bonds reach {np.count_nonzero(degree):,} of the variables. {_tied(hubs, 'variables')} "
+        f"{'has' if len(hubs) == 1 else 'share'} the most, {degree.max():,}."
+    )
     if "probability" in bonds.columns:
         n_sure = int((bonds.columns["probability"] > _SURE).sum())
         sentences.append(f"The probability is above {_SURE} for {counted(n_sure, 'bond')}.")
     return sentences
 
 
-def _meaning(network: Network, settings: Mapping[str, Any]) -> list[str]:
-    variant = next((name for name in ("correction", "strata") if settings.get(name)), None)
-    return (
-        [_MEANING[variant] if variant else METHODS[network.method].meaning]
-        if network.n_bonds
-        else []
-    )
+def _strongest(network: Network) -> str:
+    bonds = network.bonds
+    top = bonds.take(np.isclose(bonds.weight, bonds.weight.max()))
+    ends = zip(top.first, top.second, strict=True)
+    pairs = [f"{network.labels[i]}–{network.labels[j]}" for i, j in ends]
+    size = f"{bonds.measure} {top.columns[bonds.measure][0]:.2f}" if bonds.measure else "alike"
+    if len(pairs) == 1:
+        one, other = network.labels[top.first[0]], network.labels[top.second[0]]
+        return f"The strongest bond joins {one} and {other} ({size})."
+    return f"{_tied(pairs, 'bonds')} tie as the strongest ({size.replace('-', '')} in size)."
 
 
-def _draw_distributions(network: Network, panels: list[Axes]) -> None:
-    left, right = map(axes, panels)
-    degree = degrees(network.bonds, network.n_variables)
-    step = 1 + degree.max() // 40
-    edges = np.arange(0, degree.max() + step + 1, step) - 0.5
-    left.hist(degree, edges.tolist(), color=POSITIVE, ec="white")
-    left.set(xlabel="number of bonds", ylabel="variables")
-    column = next(name for name in _STRENGTHS if name in network.bonds.columns)
-    strength = network.bonds.columns[column]
-    bins = np.linspace(-1.001, 1.001, 41) * np.abs(strength).max()
-    for chosen, color in ((strength >= 0, POSITIVE), (strength < 0, NEGATIVE)):
-        right.hist(strength[chosen], bins, color=color, ec="white")
-    right.set(xlabel=_STRENGTHS[column], ylabel="bonds")
-    for axis in (left.xaxis, left.yaxis, right.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+def _tied(names: list[str], plural: str) -> str:
+    if len(names) > 3:
+        return f"{len(names):,} {plural}"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _cavity_command() -> str:
+    command = command_line()
+    if command is None:
+        return 'use method="cavity".'
+    flags = ["method", *(option.name for option in METHODS["ms"].options if option.always_listed)]
+    without_ms = re.sub(rf" --({'|'.join(flags).replace('_', '-')})[ =]\S+", "", command)
+    return f"run: {without_ms} --method cavity"
+
+
+def _meaning(network: Network, settings: Mapping[str, Any]) -> str:
+    meaning = METHODS[network.method].meaning
+    if settings.get("correction"):
+        meaning = "A bond is a dependence that is left after a check on common neighbours."
+    given = [phrase for name, phrase in _GIVEN.items() if settings.get(name)]
+    return f"{meaning[:-1]}, after allowing for {' and '.join(given)}." if given else meaning

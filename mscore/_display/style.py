@@ -38,11 +38,16 @@ def plain(text: object, *, limit: int | None = None) -> str:
 
     Dollar signs do not start mathematics, and text longer than ``limit`` loses its middle.
     """
+    return shortened(text, limit).replace("$", r"\$")
+
+
+def shortened(text: object, limit: int | None) -> str:
+    """A user's label, without its middle if it is longer than ``limit``."""
     shown = printable(text)
-    if limit is not None and len(shown) > limit:
-        tail = (limit - 1) // 2
-        shown = f"{shown[: limit - 1 - tail]}…{shown[len(shown) - tail :]}"
-    return shown.replace("$", r"\$")
+    if limit is None or len(shown) <= limit:
+        return shown
+    tail = (limit - 1) // 2
+    return f"{shown[: limit - 1 - tail]}…{shown[len(shown) - tail :]}"
 
 
 def group_colors(groups: Iterable[Hashable]) -> dict[Hashable, str]:

@@ -17,7 +17,7 @@ import pandas as pd
 
 from mscore._base.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that can be read
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]")
@@ -64,7 +64,7 @@ def write_summary(
 ) -> None:
     """Write summary.json in a staging folder. ``kind`` names what made it, as "mscore infer"."""
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "version": __version__,
         "kind": kind,
         **fields,

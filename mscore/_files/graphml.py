@@ -5,41 +5,57 @@ from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
+import numpy as np
+
 from mscore._base.text import printable
-from mscore._data.network import Network
+from mscore._data.graph import Graph
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TYPES = {"b": "boolean", "i": "long", "u": "long", "f": "double"}
 _BONDS_AT_ONCE = 10_000
 
 
-def write_graphml(network: Network, path: Path) -> None:
-    """Every variable as a node named by its label, and the edge table's columns on the edges."""
+def write_graphml(network: Graph, path: Path) -> None:
+    """The graph that ``to_networkx`` gives, with each label as its node's id."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(f"{line}\n" for line in _lines(network))
 
 
-def _lines(network: Network) -> Iterator[str]:
+def _lines(network: Graph) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
-    for key, (name, values) in enumerate(network.bonds.columns.items()):
-        kind = _TYPES.get(values.dtype.kind, "string")
-        yield f'<key id="d{key}" for="edge" attr.name={quoteattr(name)} attr.type="{kind}"/>'
-    yield '<graph edgedefault="undirected">'
-    nodes = [quoteattr(name) for name in _node_names(network.labels)]
-    yield from (f"<node id={node}/>" for node in nodes)
+    names = _node_names(network.labels)
+    attributes = {**network.attributes, "name": names}
+    columns = {**network.bonds.columns, "weight": network.bonds.weight}
+    for key, (name, known) in enumerate(attributes.items()):
+        yield _key(f"n{key}", "node", name, np.array([v for v in known if v is not None]))
+    for key, (name, values) in enumerate(columns.items()):
+        yield _key(f"d{key}", "edge", name, values)
+    yield f'<graph edgedefault="{"directed" if network.directed else "undirected"}">'
+    nodes = [quoteattr(name) for name in names]
+    for node, *row in zip(nodes, *attributes.values(), strict=True):
+        yield f"<node id={node}>{_data('n', row)}</node>"
     for start in range(0, network.n_bonds, _BONDS_AT_ONCE):
-        bonds = network.bonds.take(slice(start, start + _BONDS_AT_ONCE))
-        columns = [values.tolist() for values in bonds.columns.values()]
-        for first, second, *row in zip(bonds.first, bonds.second, *columns, strict=True):
-            data = "".join(
-                f'<data key="d{key}">{_value(value)}</data>'
-                for key, value in enumerate(row)
-                if value == value  # NaN is left out
-            )
-            yield f"<edge source={nodes[first]} target={nodes[second]}>{data}</edge>"
+        tables = (network.bonds.first, network.bonds.second, *columns.values())
+        some = [values[start : start + _BONDS_AT_ONCE].tolist() for values in tables]
+        for first, second, *row in zip(*some, strict=True):
+            yield f"<edge source={nodes[first]} target={nodes[second]}>{_data('d', row)}</edge>"
     yield "</graph>"
     yield "</graphml>"
+
+
+def _key(key: str, owner: str, name: str, values: np.ndarray) -> str:
+    kind = _TYPES.get(values.dtype.kind, "string")
+    name = quoteattr(printable(name))
+    return f'<key id="{key}" for="{owner}" attr.name={name} attr.type="{kind}"/>'
+
+
+def _data(prefix: str, row: Sequence[object]) -> str:
+    return "".join(
+        f'<data key="{prefix}{key}">{_value(value)}</data>'
+        for key, value in enumerate(row)
+        if value is not None and value == value  # NaN is left out too
+    )
 
 
 def _node_names(labels: Sequence[Hashable]) -> list[str]:
@@ -61,4 +77,5 @@ def _value(value: object) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return repr(value).replace("inf", "Infinity")  # GraphML's numbers are Java's
-    return escape(printable(value))
+    text = str(value)
+    return escape(printable(text) if _NOT_IN_XML.search(text) else text, {"\r": "&#13;"})

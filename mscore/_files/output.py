@@ -19,7 +19,15 @@ from mscore._base.errors import OutputError
 from mscore._base.text import name_some
 
 MANIFEST = ".isingselect.json"
-_USUAL_FILES = ("edges.csv", "network.graphml", "network.npz", "summary.json", "report.html")
+_USUAL_FILES = (
+    "edges.csv",
+    "nodes.csv",
+    "figures/network.svg",
+    "network.graphml",
+    "network.npz",
+    "summary.json",
+    "report.html",
+)
 
 
 def check_writable(folder: str | os.PathLike[str], names: Iterable[str] = _USUAL_FILES) -> None:
@@ -105,12 +113,12 @@ def _publish(staging: Path, folder: Path, retired: Path, keep: Collection[str]) 
     So even a killed process never leaves two runs mixed, nor a summary without its files.
     """
     ours = _our_files(folder)
-    names = sorted(path.name for path in staging.iterdir())
+    names = sorted(path.relative_to(staging).as_posix() for path in _files(staging))
     _refuse_foreign(folder, names, ours)
     staying = {name: entry for name, entry in ours.items() if entry["keep"] and name not in names}
     written = {name: {"sha256": _checksum(staging / name), "keep": name in keep} for name in names}
     (staging / MANIFEST).write_text(json.dumps(staying | written, indent=1) + "\n", "utf-8")
-    for path in staging.iterdir():
+    for path in _files(staging):
         _flush(path)
 
     leaving = sorted(ours.keys() - staying.keys(), key=lambda name: name != "summary.json")
@@ -121,6 +129,13 @@ def _publish(staging: Path, folder: Path, retired: Path, keep: Collection[str]) 
         [(folder / name, retired / name) for name in leaving]
         + [(staging / name, folder / name) for name in arriving]
     )
+    for emptied in {(folder / name).parent for name in leaving} - {folder}:
+        with suppress(OSError):
+            emptied.rmdir()
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("*") if path.is_file()]
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
@@ -129,6 +144,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
     try:
         for source, target in moves:
             begun.append((source, target))
+            target.parent.mkdir(exist_ok=True)
             source.replace(target)
     except BaseException:
         for source, target in reversed(begun):
@@ -142,11 +158,12 @@ def _our_files(folder: Path) -> dict[str, dict[str, Any]]:
     try:
         manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
         return {
-            path.name: {"sha256": entry["sha256"], "keep": bool(entry["keep"])}
-            for path in folder.iterdir()
-            if (entry := manifest.get(path.name))
-            and path.is_file()
-            and not path.is_symlink()
+            name: {"sha256": entry["sha256"], "keep": bool(entry["keep"])}
+            for name, entry in manifest.items()
+            # A manifest may have been edited, and must not lead outside its folder.
+            if (path := folder / name).is_file()
+            and path.resolve().is_relative_to(folder.resolve())
+            and not (path.is_symlink() or Path(name).is_absolute() or ".." in Path(name).parts)
             and _checksum(path) == entry["sha256"]
         }
     except (FileNotFoundError, ValueError, AttributeError, KeyError, TypeError):

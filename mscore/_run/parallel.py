@@ -80,7 +80,7 @@ def _deliver(
     results: Generator[Result, None, None], total: int | None, description: str | None
 ) -> Iterator[Result]:
     """Pass the results on, and stop the workers as soon as the reader stops."""
-    with _one_blas_thread(), closing(results):
+    with one_blas_thread(), closing(results):
         if description is None:
             yield from results
         else:
@@ -115,7 +115,7 @@ def _local_map(
 
 
 def _on_one_core(function: Callable[[Item], Result], item: Item) -> Result:
-    with _one_blas_thread(), single_threaded():
+    with one_blas_thread(), single_threaded():
         return function(item)
 
 
@@ -128,7 +128,7 @@ class _BlasLimit:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """Keep BLAS serial, because its rounding depends on its number of threads.
 
     The setting belongs to the whole process, so the first thread in sets it and the last one

@@ -37,7 +37,7 @@ def test_edges_agree_with_the_arrays_and_with_pandas(data, network):
 def test_networkx_keeps_lone_nodes_and_measures(network):
     graph = network.to_networkx()
     assert list(graph) == network.labels == LABELS
-    np.testing.assert_array_equal(nx.to_numpy_array(graph, dtype=bool), network.adjacency)
+    np.testing.assert_array_equal(nx.to_numpy_array(graph) > 0, network.adjacency)
     best = network.edges().iloc[0]
     assert graph[best["source"]][best["target"]]["probability"] == best["probability"]
 

@@ -35,7 +35,7 @@ def column(page, number):
 
 
 def test_users_text_stays_text_everywhere(page):
-    for place in ("h1", "#findings li", "#warnings li", "#settings dd"):
+    for place in ("h1", "#findings p", "#warnings li", "#settings dd"):
         assert page.locator(place).all_text_contents() == [MARKUP]
     assert page.text_content("output") == f"{MARKUP} null"
     assert page.locator("img").count() == 1
@@ -45,7 +45,7 @@ def test_users_text_stays_text_everywhere(page):
 
 def test_findings_come_first_and_settings_last(page):
     order = page.eval_on_selector_all("section", "all => all.map(s => s.id || s.className)")
-    assert order == ["findings", "warnings", "widget", "figures", "listing", "listing", "settings"]
+    assert order == ["findings", "warnings", "widget", "listing", "listing", "methods", "settings"]
     assert "None were found." in page.inner_text("main")
 
 

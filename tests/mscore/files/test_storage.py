@@ -113,9 +113,9 @@ def test_50_000_nodes_need_no_square_array(tmp_path):
 
 
 def test_a_newer_format_is_refused_by_name(saved):
-    summary = json.loads((saved / "summary.json").read_text()) | {"format_version": 2}
+    summary = json.loads((saved / "summary.json").read_text()) | {"format_version": 3}
     (saved / "summary.json").write_text(json.dumps(summary))
-    with pytest.raises(InputError, match="format version 2, which is newer"):
+    with pytest.raises(InputError, match="format version 3, which is newer"):
         mscore.load(saved)
 
 
