@@ -1,4 +1,4 @@
-"""Three ways from one component's moments to its fields and couplings.
+"""The exact, EC and mean-field ways from one component's moments to its fields and couplings.
 
 ``free`` marks the spins that may have a field. Every other field is exactly zero.
 """
@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from mscore._ising.elimination import Plan, exact_moments
 from mscore._ising.fit_moments import Moments
@@ -26,43 +26,77 @@ class Fit:
     converged: bool
 
 
-def fit_exact(moments: Moments, graph: np.ndarray, free: np.ndarray, plan: Plan) -> Fit:
-    """Maximum likelihood, by L-BFGS on exact moments.
+class Coordinates:
+    """A component's parameters as one vector that is well conditioned, and zero for free spins.
 
-    It varies b = h + J m in place of h, and scales each parameter by its information in a lone
-    spin or pair. That keeps rare spins and perfect pairs as well conditioned as fair ones.
+    It holds b = h + J m − atanh m in place of h, then J on each bond (``first``, ``second``), each
+    scaled by its information in a lone spin or pair. So rare spins and perfect pairs are as easy
+    to fit as fair ones. The penalty is ``ridge`` · ΣJ²/2, in nats a row.
     """
-    n, means = len(graph), moments.means
-    bonded = graph[plan.pairs()]
-    first, second = (ends[bonded] for ends in plan.pairs())
-    products, step_of = moments.products[first, second], np.argsort(plan.spins)
-    information = np.append(1 - means**2, 16 / (1 / moments.pair_tables(first, second)).sum(axis=0))
-    scales = information**-0.5
 
-    def parameters(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shifts, strengths = (point * scales)[:n], (point * scales)[n:]
+    def __init__(
+        self, moments: Moments, graph: np.ndarray, free: np.ndarray, ridge: float = 0.0
+    ) -> None:
+        self.first, self.second = np.nonzero(np.triu(graph))
+        self.means, self.products = moments.means, moments.products[self.first, self.second]
+        self.free, self.ridge = free, ridge
+        of_pairs = 16 / (1 / moments.pair_tables(self.first, self.second)).sum(axis=0)
+        self.scales = np.append(1 - self.means**2, of_pairs + ridge) ** -0.5
+        numbers = np.zeros(graph.shape, np.intp)
+        numbers[self.first, self.second] = np.arange(len(self.first)) + 1
+        self._numbers = sparse.csr_array(numbers + numbers.T)
+
+    def parameters(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fields, and the coupling of each bond."""
+        n, first, second, means = len(self.means), self.first, self.second, self.means
+        shifts, strengths = np.split(point * self.scales, [n])
         pull = np.bincount(first, strengths * means[second], n)
         pull += np.bincount(second, strengths * means[first], n)
-        return np.where(free, np.arctanh(means) + shifts - pull, 0.0), strengths
+        return np.where(self.free, np.arctanh(means) + shifts - pull, 0.0), strengths
+
+    def matrix(self, strengths: np.ndarray) -> sparse.csr_array:
+        rows = self._numbers
+        return sparse.csr_array((strengths[rows.data - 1], rows.indices, rows.indptr), rows.shape)
+
+    def gradient(
+        self, by_field: np.ndarray, by_bond: np.ndarray, strengths: np.ndarray
+    ) -> np.ndarray:
+        """That of the penalised loss, from the plain loss's derivatives by h and by J."""
+        first, second, means, by_field = self.first, self.second, self.means, self.free * by_field
+        by_bond = by_bond - by_field[first] * means[second] - by_field[second] * means[first]
+        return np.append(by_field, by_bond + self.ridge * strengths) * self.scales
+
+    def loss(self, log_partition: float, fields: np.ndarray, strengths: np.ndarray) -> float:
+        """The penalty, less the mean log-likelihood of the data."""
+        in_data = fields @ self.means + strengths @ self.products
+        return float(log_partition - in_data + self.ridge * strengths @ strengths / 2)
+
+    def fit(self, point: np.ndarray, converged: bool) -> Fit:
+        fields, strengths = self.parameters(point)
+        return Fit(fields, self.matrix(strengths).toarray(), converged)
+
+
+def fit_exact(
+    moments: Moments, graph: np.ndarray, free: np.ndarray, plan: Plan, ridge: float = 0.0
+) -> Fit:
+    """Maximum likelihood, by L-BFGS on exact moments."""
+    space, step_of = Coordinates(moments, graph, free, ridge), np.argsort(plan.spins)
+    places = np.zeros(graph.shape, np.intp)
+    places[plan.pairs()] = np.arange(len(plan.separators))
+    bonded = (places + places.T)[space.first, space.second]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        fields, strengths = parameters(point)
-        planned = np.zeros(len(bonded))
+        fields, strengths = space.parameters(point)
+        planned = np.zeros(len(plan.separators))
         planned[bonded] = strengths
-        log_z, model_means, model_products = exact_moments(plan, fields[plan.spins], planned)
-        by_field = free * (model_means[step_of] - means)
-        by_bond = model_products[bonded] - products
-        by_bond -= by_field[first] * means[second] + by_field[second] * means[first]
-        return log_z - fields @ means - strengths @ products, np.append(by_field, by_bond) * scales
+        log_z, means, products = exact_moments(plan, fields[plan.spins], planned)
+        mismatches = means[step_of] - space.means, products[bonded] - space.products
+        return space.loss(log_z, fields, strengths), space.gradient(*mismatches, strengths)
 
     options = {"maxiter": _MAX_ITERATIONS, "gtol": _AIM, "ftol": 0, "maxcor": 20}
-    result = optimize.minimize(
-        loss, np.zeros(len(scales)), jac=True, method="L-BFGS-B", options=options
-    )
-    fields, strengths = parameters(result.x)
-    couplings = np.zeros((n, n))
-    couplings[first, second] = couplings[second, first] = strengths
-    return Fit(fields, couplings, bool(np.abs(result.jac).max() < _TOLERANCE))
+    start = np.zeros(len(space.scales))
+    result = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+    return space.fit(result.x, bool(np.abs(result.jac).max() < _TOLERANCE))
 
 
 def fit_ec(moments: Moments, graph: np.ndarray, free: np.ndarray) -> Fit:

@@ -1,6 +1,6 @@
 """An Ising model with given parameters: its ln Z, its likelihood and its samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 
 from mscore._base.checks import require_choice, require_integer
-from mscore._base.errors import InputError, LimitError
+from mscore._base.errors import InputError
+from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.validate import as_samples
-from mscore._ising.elimination import exact_log_partition, split_by_width
-from mscore._ising.partition import Partition, log_partition
-from mscore._ising.sampling import Seed, draw_samples, generator
+from mscore._ising.elimination import MAX_ENTRIES, exact_log_partition, split_by_width
+from mscore._ising.partition import Partition, approximate, log_partition
+from mscore._ising.sampling import Seed, draw_samples, generator, mean_spins
+
+# Nats. An error of ln Z above this earns a warning.
+_ROUGH = 0.3
+# Where ln Z is approximate anyway, a row's gaps are summed exactly only up to a clique of 11.
+_QUICK_ENTRIES = 2**12
+_CONDITIONAL_DRAWS = 2_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +49,13 @@ class IsingModel:
         What produced the parameters, if they were fitted.
     converged : bool
         False if the fit stopped short. ``notes`` says where.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> model = mscore.IsingModel([0, 0], [[0, 0.55], [0.55, 0]])
+    >>> round(model.log_likelihood([[1, 1], [-1, -1]]), 2)
+    -0.98
     """
 
     fields: np.ndarray
@@ -52,6 +66,7 @@ class IsingModel:
     fitter: str | None = None
     converged: bool = True
     fit_notes: tuple[str, ...] = ()
+    fit_means: np.ndarray | None = None  # of the data, from which annealing also starts
 
     def __post_init__(self) -> None:
         require_choice("partition", self.partition, ("auto", "ec"))
@@ -72,7 +87,8 @@ class IsingModel:
 
     @cached_property
     def _partition(self) -> Partition:
-        return log_partition(self.fields, self.couplings, force_ec=self.partition == "ec")
+        force_ec = self.partition == "ec"
+        return log_partition(self.fields, self.couplings, force_ec=force_ec, means=self.fit_means)
 
     @property
     def log_partition(self) -> float:
@@ -94,10 +110,11 @@ class IsingModel:
         """What to know about the fit and the likelihood, in plain sentences."""
         if self.exact:
             return list(self.fit_notes)
-        note = f"ln Z and the likelihood are {self._accuracy()}."
-        if self.log_partition_error > 1:
-            note += " That is too rough to compare models by: the couplings are strong and dense."
-        return [*self.fit_notes, note]
+        text = f"ln Z and the likelihood are {self._accuracy()}."
+        if self.log_partition_error <= _ROUGH:
+            return [*self.fit_notes, info("partition-approximate", text)]
+        text += " That is too rough to compare models by: the couplings are strong and dense."
+        return [*self.fit_notes, warning("partition-rough", text)]
 
     def log_likelihood(self, data: Any) -> float:
         """The mean of ln P(row), in nats per sample. Coin flips score −n·ln 2.
@@ -113,22 +130,74 @@ class IsingModel:
             raise InputError("Every value in the data is missing, so there is nothing to score.")
         pull = spins @ self.couplings
         total = np.vdot(spins, self.fields + pull / 2)
-        total += _sum_over_missing(spins == 0, self.fields + pull, self.couplings)
+        limit = MAX_ENTRIES if self.exact else _QUICK_ENTRIES
+        total += _sum_over_missing(spins == 0, self.fields + pull, self.couplings, limit)
         return float(total / len(spins) - self.log_partition)
 
-    def sample(self, n_samples: int, seed: Seed = 0) -> np.ndarray:
+    def probability_up(self, given: Any = None) -> pd.Series:
+        """The probability that each spin is +1, given those that are known.
+
+        ``given`` is a dict or Series from label to value, coded as data is, or a whole row with
+        NaN where unknown. The known spins get 0 or 1. The answer is exact wherever ln Z can be,
+        and else from draws, good to about 0.01.
+
+        Examples
+        --------
+        >>> import mscore
+        >>> model = mscore.IsingModel([0, 0], [[0, 0.55], [0.55, 0]], labels=["CVX", "XOM"])
+        >>> model.probability_up({"CVX": -1}).round(2).to_dict()
+        {'CVX': 0.0, 'XOM': 0.25}
+        """
+        known, fields, couplings = self._given(given)
+        means = known.astype(float)
+        if len(fields):
+            means[known == 0] = mean_spins(fields, couplings, _CONDITIONAL_DRAWS)
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        return pd.Series((1 + means) / 2, labels, name="probability_up")
+
+    def sample(self, n_samples: int, seed: Seed = 0, *, given: Any = None) -> np.ndarray:
         """Draw n_samples × n spins, ±1, in the order of ``labels``.
 
-        Draws are exact and independent wherever ln Z can be exact. Other components use cluster
-        moves, and tempering if need be, thinned until they are practically independent.
+        ``given`` holds some spins fixed, as for :meth:`probability_up`. Draws are exact and
+        independent wherever ln Z can be exact. Other components use cluster moves, and tempering
+        if need be, thinned until they are practically independent.
 
         Raises
         ------
         LimitError
             If the chains cannot reach equilibrium.
         """
-        n_samples = require_integer("n_samples", n_samples)
-        return draw_samples(self.fields, self.couplings, n_samples, generator(seed))
+        n_samples, rng = require_integer("n_samples", n_samples), generator(seed)
+        known, fields, couplings = self._given(given)
+        if not known.any():
+            return draw_samples(fields, couplings, n_samples, rng)
+        draws = np.tile(known.astype(np.int64), (n_samples, 1))
+        if len(fields):
+            draws[:, known == 0] = draw_samples(fields, couplings, n_samples, rng)
+        return draws
+
+    def _given(self, given: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each spin's known value or 0, and the fields and couplings that are left to the rest."""
+        if given is None or isinstance(given, Mapping | pd.Series):
+            values = {} if given is None else dict(given)
+            if strangers := values.keys() - set(self.labels):
+                raise InputError(
+                    f"The model has no variable called {name_some(sorted(map(str, strangers)))}. "
+                    f"Its variables are {name_some(self.labels)}."
+                )
+            given = [values.get(label, np.nan) for label in self.labels]
+        if np.shape(given) != (len(self.labels),):
+            raise InputError(
+                f"given must be a dict from label to value, or one row of {len(self.labels):,} "
+                f"values with NaN where unknown, but its shape is {np.shape(given)}."
+            )
+        known = np.zeros(len(self.labels), np.int8)
+        if not pd.isna(given).all():
+            row = pd.DataFrame([list(given)], columns=pd.Index(self.labels, tupleize_cols=False))
+            known = self._aligned(row)[0]
+        rest = known == 0
+        fields = self.fields[rest] + self.couplings[rest] @ known
+        return known, fields, self.couplings[np.ix_(rest, rest)]
 
     def _aligned(self, data: Any) -> np.ndarray:
         samples = as_samples(data, min_variables=1)
@@ -193,7 +262,9 @@ def _checked_parameters(fields: Any, couplings: Any) -> tuple[np.ndarray, np.nda
     return fields, couplings
 
 
-def _sum_over_missing(missing: np.ndarray, fields: np.ndarray, couplings: np.ndarray) -> float:
+def _sum_over_missing(
+    missing: np.ndarray, fields: np.ndarray, couplings: np.ndarray, max_entries: int
+) -> float:
     """Σ over rows of ln Z of the row's missing spins, in the fields that its other spins exert."""
     rows_of: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(missing.any(axis=1)).tolist():
@@ -202,11 +273,8 @@ def _sum_over_missing(missing: np.ndarray, fields: np.ndarray, couplings: np.nda
     for rows in rows_of.values():
         spins = np.flatnonzero(missing[rows[0]])
         among = couplings[np.ix_(spins, spins)]
-        split = split_by_width(among)
-        if split.too_wide:
-            raise LimitError(
-                f"A row of the data lacks {len(split.too_wide[0]):,} densely bonded variables, too "
-                "many to sum over. Leave such rows out, or fit the model without those variables."
-            )
-        total += sum(exact_log_partition(split.plan, fields[row, spins], among) for row in rows)
+        split = split_by_width(among, max_entries)
+        for own in fields[np.ix_(rows, spins)]:
+            total += exact_log_partition(split.plan, own, among)
+            total += sum(approximate(own[w], among[np.ix_(w, w)]).value for w in split.too_wide)
     return total

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import linalg
-from scipy.special import entr, logsumexp
+from scipy import linalg, sparse
+from scipy.special import entr, softmax
 
 from mscore._base.errors import LimitError
+from mscore._ising.chains import N_CHAINS, Chains
 from mscore._ising.elimination import components, exact_log_partition, split_by_width
-from mscore._ising.monte_carlo import SparseModel, anneal, temperature_ladder
 
 # The error in nats, for one component, below which no further effort is spent.
 _GOOD_ENOUGH = 0.05
@@ -17,9 +18,11 @@ _GOOD_ENOUGH = 0.05
 _MAX_EC_SPINS = 1_000
 # The share of each update that is taken: bold first, then cautious.
 _EC_STEPS, _EC_PATIENCE = (0.5, 0.1), 150
-_N_ANNEALS = 16
-_ANNEAL_STEPS = (500, 2_000, 8_000)
-_MAX_ANNEAL_VISITS = 1e8
+_ANNEAL_STEPS = (32, 128, 512, 2_048, 8_192)
+# Of one run, in visits of a chain to a bond: a few seconds. A spin costs as much as 100 bonds.
+_MAX_ANNEAL_WORK, _SPIN_COST = 5e10, 100
+# Below this root mean square, the spins' means are no better a start than coin flips.
+_NOTABLE_MEANS = 0.2
 
 
 @dataclass(frozen=True)
@@ -38,25 +41,41 @@ class Partition:
         )
 
 
-def log_partition(fields: np.ndarray, couplings: np.ndarray, *, force_ec: bool) -> Partition:
-    """Sum ln Z over components: exactly if possible, else by EC if that is safe, else annealed."""
+def log_partition(
+    fields: np.ndarray, couplings: np.ndarray, *, force_ec: bool, means: np.ndarray | None = None
+) -> Partition:
+    """Sum ln Z over components: exactly if possible, else by EC if that is safe, else annealed.
+
+    ``means`` are those of the data that the model was fitted to, if there was any.
+    """
     if force_ec:
-        total, rest, approximate = Partition(0.0), components(couplings), _require_ec
+        total, rest = Partition(0.0), components(couplings)
     else:
         split = split_by_width(couplings)
-        total = Partition(exact_log_partition(split.plan, fields, couplings))
-        rest, approximate = split.too_wide, _best_approximation
+        total, rest = Partition(exact_log_partition(split.plan, fields, couplings)), split.too_wide
     for spins in rest:
-        total += approximate(fields[spins], couplings[np.ix_(spins, spins)])
+        part = fields[spins], couplings[np.ix_(spins, spins)]
+        if force_ec:
+            total += _require_ec(*part)
+        else:
+            total += approximate(*part, None if means is None else means[spins])
     return total
 
 
-def _best_approximation(fields: np.ndarray, couplings: np.ndarray) -> Partition:
+def approximate(
+    fields: np.ndarray, couplings: np.ndarray, means: np.ndarray | None = None
+) -> Partition:
+    """ln Z of one component that is too wide to sum over."""
     if len(fields) <= _MAX_EC_SPINS and _has_one_phase(couplings):
         estimate = expectation_consistent(fields, couplings)
         if estimate is not None and estimate.error <= _GOOD_ENOUGH:
             return estimate
-    return annealed(fields, couplings)
+    return annealed(fields, couplings, means)
+
+
+def suits_ec(means: np.ndarray, covariance: np.ndarray) -> bool:
+    """Whether the terms that EC drops are negligible for spins with these moments."""
+    return _ec_error(means, covariance) <= _GOOD_ENOUGH
 
 
 def _require_ec(fields: np.ndarray, couplings: np.ndarray) -> Partition:
@@ -121,31 +140,58 @@ def _ec_error(means: np.ndarray, covariance: np.ndarray) -> float:
     return float(third @ links**3 @ third / 6 + fourth @ links**4 @ fourth / 24)
 
 
-def annealed(fields: np.ndarray, couplings: np.ndarray) -> Partition:
-    """ln Z by annealed importance sampling from coin flips, slower while that helps.
+def annealed(
+    fields: np.ndarray, couplings: np.ndarray, means: np.ndarray | None = None
+) -> Partition:
+    """ln Z by annealed importance sampling, slower and slower until two runs agree.
 
-    The seed is fixed, so that one model has one ln Z.
+    Chains that start from coin flips can all miss a phase, and then give too small a Z with no
+    sign of error. So others start from free spins with the model's means, and from their mirror
+    image, and the highest sure estimate counts. The seed is fixed, so that a model has one ln Z.
     """
-    rng = np.random.default_rng(0)
-    model = SparseModel.of(fields, couplings)
-    ladder = temperature_ladder(model, rng)
-    visits = _N_ANNEALS * (len(fields) + len(model.couplings))
+    rng, n = np.random.default_rng(0), len(fields)
+    rows = sparse.csr_array(couplings)
+    if means is None:
+        spins = Chains(fields, rows, np.zeros(n), rng).anneal(_ANNEAL_STEPS[0]).spins
+        means = spins.sum(axis=1, dtype=float) / (N_CHAINS + 1)
+    sides = (0, 1, -1) if np.mean(means**2) > _NOTABLE_MEANS**2 else (0,)
+    paths = [_Path(side * np.arctanh(means)) for side in sides]
+    before = math.inf
     for n_steps in _ANNEAL_STEPS:
-        rungs = np.linspace(0, len(ladder) - 1, n_steps + 1)
-        betas = np.interp(rungs, np.arange(len(ladder)), ladder)
-        starts = rng.choice(np.array([-1, 1], dtype=np.int8), (_N_ANNEALS, len(fields)))
-        weights = np.empty((_N_ANNEALS, n_steps))
-        for spins, own in zip(starts, weights, strict=True):
-            anneal(model, betas[1:], spins, rng, own)
-        log_ratios = weights @ np.diff(betas)
-        error = _importance_error(float(log_ratios.var(ddof=1)))
-        if error <= _GOOD_ENOUGH or 4 * n_steps * visits > _MAX_ANNEAL_VISITS:
+        for path in paths:
+            path.run(fields, rows, n_steps, rng)
+        paths.sort(key=lambda path: 2 * path.error - path.value)
+        value, error = paths[0].value, max(paths[0].error, abs(paths[0].value - before) / 2)
+        work = 4 * n_steps * N_CHAINS * (_SPIN_COST * n + rows.nnz)
+        if error <= _GOOD_ENOUGH or (work > _MAX_ANNEAL_WORK and before < math.inf):
             break
-    value = len(fields) * math.log(2) + logsumexp(log_ratios) - math.log(_N_ANNEALS)
-    return Partition(float(value), error, frozenset({"annealing"}))
+        before, paths = value, paths[: 2 if n_steps > _ANNEAL_STEPS[0] else 3]
+    return Partition(value, error, frozenset({"annealing"}))
 
 
-def _importance_error(variance: float) -> float:
-    """The standard error for log-normal weights; once they scatter widely, the bias instead."""
-    standard_error = math.sqrt(math.expm1(min(variance, 50)) / _N_ANNEALS)
-    return standard_error if variance < 1 else min(standard_error, variance / 2)
+class _Path:
+    """The way from free spins in the fields ``base`` to a model, and its latest estimate."""
+
+    def __init__(self, base: np.ndarray) -> None:
+        self.base, self.value, self.error = base, -math.inf, math.inf
+        self._betas, self._lengths = np.array([0.0, 1.0]), np.array([0.0, 1.0])
+
+    def run(self, fields: np.ndarray, rows: Any, n_steps: int, rng: np.random.Generator) -> None:
+        """Anneal, in steps that are short where the last run's energy varied most."""
+        even = np.linspace(0, self._lengths[-1], n_steps + 1)
+        self._betas = np.interp(even, self._lengths, self._betas)
+        chains, spreads = Chains(fields, rows, self.base, rng), np.empty(n_steps)
+        for step, beta in enumerate(self._betas[1:]):
+            chains.sweep(beta)
+            spreads[step] = chains.added.std()
+        # The added 1 keeps some steps where the chains froze.
+        self._lengths = np.append(0, np.cumsum(np.diff(self._betas) * (spreads + 1)))
+        self.value, self.error = chains.log_partition, _importance_error(chains.log_weights)
+
+
+def _importance_error(log_weights: np.ndarray) -> float:
+    """The standard error of the weights' log mean; once a few rule it, about its bias."""
+    shares = softmax(log_weights)
+    n_effective = 1 / (shares @ shares)
+    standard_error = math.sqrt(max(1 / n_effective - 1 / len(shares), 0))
+    return standard_error + float(log_weights.std()) / n_effective

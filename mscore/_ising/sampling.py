@@ -7,7 +7,7 @@ import numpy as np
 from mscore._base.checks import require_integer
 from mscore._base.errors import LimitError
 from mscore._base.limits import require_memory
-from mscore._ising.elimination import exact_samples, split_by_width
+from mscore._ising.elimination import exact_moments, exact_samples, split_by_width
 from mscore._ising.monte_carlo import SparseModel, log_weight, run_ladder, temperature_ladder
 
 _N_CHAINS = 4
@@ -46,6 +46,19 @@ def draw_samples(
         model = SparseModel.of(fields[spins], couplings[np.ix_(spins, spins)])
         draws[:, spins] = monte_carlo_samples(model, n_samples, rng)
     return draws
+
+
+def mean_spins(fields: np.ndarray, couplings: np.ndarray, n_draws: int) -> np.ndarray:
+    """⟨s_i⟩: exact where possible, and else from ``n_draws`` with a fixed seed."""
+    means, split = np.empty(len(fields)), split_by_width(couplings)
+    plan = split.plan
+    means[plan.spins] = exact_moments(plan, fields[plan.spins], couplings[plan.pairs()])[1]
+    for spins in split.too_wide:
+        own, among = fields[spins], couplings[np.ix_(spins, spins)]
+        draws = monte_carlo_samples(SparseModel.of(own, among), n_draws, generator(0))
+        # A spin's mean given the others varies less than the spin does.
+        means[spins] = np.tanh(own + draws @ among).mean(axis=0)
+    return means
 
 
 def monte_carlo_samples(model: SparseModel, n_samples: int, rng: np.random.Generator) -> np.ndarray:

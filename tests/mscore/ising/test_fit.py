@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from mscore import InputError, LimitError, fit_ising, infer, simulate
+from mscore._base.notes import has_note
 from mscore._ising import fitters
 
-FITTERS = ("auto", "exact", "ec", "mean-field")
+FITTERS = ("auto", "exact", "ec", "mean-field", "pseudo-likelihood")
 
 
 def planted(graph, **options):
@@ -104,26 +105,53 @@ def test_auto_is_exact_where_it_can_be_and_exact_refuses_the_rest():
         fit_ising(data, graph, fitter="exact")
 
 
-def test_auto_repairs_ec_where_it_overshoots():
+def test_auto_leaves_ec_where_it_overshoots():
     graph = nx.empty_graph(70)  # NetworkX versions differ in the order of a random graph's nodes
     graph.add_edges_from(nx.random_regular_graph(8, 70, seed=0).edges)
     truth = simulate.planted_model(graph, beta=0.4)
     data = truth.sample(1_000)
     train, test = data[:500], data[500:]
-    repaired, plain = (fit_ising(train, graph, fitter=fitter) for fitter in ("auto", "ec"))
-    assert repaired.log_likelihood(test) > plain.log_likelihood(test) + 0.5
-    assert any("scaled down" in note for note in repaired.notes)
+    model, plain = (fit_ising(train, graph, fitter=fitter) for fitter in ("auto", "ec"))
+    assert model.fitter == "pseudo-likelihood"
+    assert model.log_likelihood(test) > plain.log_likelihood(test) + 0.5
+    # Each of 280 couplings fitted on 500 rows should cost about 1/1000 nats.
+    assert model.log_likelihood(test) > truth.log_likelihood(test) - 0.5
     assert "The approximation failed" in plain.notes[0]
 
 
-def test_auto_beats_independent_spins_on_rare_bursts_where_ec_fails():
+def test_auto_closes_the_false_phase_that_rare_bursts_open():
     rng = np.random.default_rng(0)
-    data = rng.random((3_000, 19)) < np.where(rng.random((3_000, 1)) < 0.02, 0.3, 0.005)
-    clique = np.ones((19, 19))
+    data = rng.random((3_000, 40)) < np.where(rng.random((3_000, 1)) < 0.02, 0.3, 0.005)
+    clique = np.ones((40, 40))
     independent = fit_ising(data, 0 * clique).log_likelihood(data)
     failed = fit_ising(data, clique, fitter="ec")
-    assert failed.log_likelihood(data) < independent < fit_ising(data, clique).log_likelihood(data)
+    assert failed.log_likelihood(data) < independent
     assert "The approximation failed" in failed.notes[0]
+    assert fit_ising(data, clique).log_likelihood(data) > independent + 0.2
+
+
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_pseudo_likelihood_comes_close_to_maximum_likelihood(missing):
+    graph = nx.wheel_graph(12)
+    truth = planted(graph, beta=0.4)
+    data = truth.sample(4_000).astype(float)
+    data[np.random.default_rng(1).random(data.shape) < missing] = np.nan
+    exact, pseudo = (
+        fit_ising(data, graph, fitter=fitter, fields="all")
+        for fitter in ("exact", "pseudo-likelihood")
+    )
+    test = truth.sample(20_000, seed=1)
+    assert pseudo.log_likelihood(test) > exact.log_likelihood(test) - 0.02
+    assert np.abs(pseudo.couplings - exact.couplings).max() < 0.1
+
+
+@pytest.mark.parametrize("n", [12, 60])
+def test_a_dense_graph_on_little_noise_is_shrunk_to_coin_flips(n):
+    train, test = np.random.default_rng(0).choice([-1, 1], (2, 40, n))
+    model = fit_ising(train, np.ones((n, n)))
+    assert model.log_likelihood(test) > -n * np.log(2) - 0.1
+    assert has_note(model.notes, "fit-shrunk")
+    assert fit_ising(train, np.ones((n, n)), fitter="ec").log_likelihood(test) < -n * 0.75
 
 
 @pytest.mark.parametrize("fitter", ["exact", "ec"])

@@ -76,7 +76,8 @@ def test_ec_that_does_not_converge_is_not_returned(monkeypatch):
     assert model.log_partition == pytest.approx(log_partition, abs=0.2)
 
 
-def test_a_rough_log_partition_is_flagged():
+def test_a_rough_log_partition_is_flagged(monkeypatch):
+    monkeypatch.setattr(partition, "_MAX_ANNEAL_WORK", 0)
     glass = simulate.planted_model(nx.complete_graph(150), beta=3)
     assert "too rough" in glass.notes[0]
 
@@ -104,14 +105,46 @@ def test_a_frame_is_matched_by_label():
         model.log_likelihood(frame.to_numpy().T)
 
 
-def test_too_many_missing_spins_are_refused():
+@pytest.mark.parametrize("coupling", [0.01, 0.05])
+def test_many_missing_spins_are_summed_over_approximately(coupling):
     row = np.full((1, 40), np.nan)
-    model, _ = curie_weiss(40, 0.01, 0)
+    model, log_partition = curie_weiss(40, coupling, 0.1)
     with pytest.raises(InputError, match="nothing to score"):
         model.log_likelihood(row)
-    row[0, 0] = 1
-    with pytest.raises(LimitError, match="lacks 39 densely bonded"):
-        model.log_likelihood(row)
+    row[0, 0] = -1
+    expected = curie_weiss(39, coupling, 0.1 - coupling)[1] - 0.1 - log_partition
+    assert model.log_likelihood(row) == pytest.approx(expected, abs=0.15)
+
+
+@pytest.mark.parametrize("field", [-0.02, 0.02])
+def test_annealing_finds_the_heavier_phase_whatever_the_data_was(field):
+    model, log_partition = curie_weiss(60, 0.05, field)
+    misled = replace(model, fit_means=np.full(60, 0.98))
+    assert misled.log_partition == pytest.approx(log_partition, abs=0.15)
+
+
+def test_probabilities_and_draws_given_some_spins_match_enumeration(enumerate_model):
+    model = uneven(nx.wheel_graph("abcdefg"))
+    states, weights, _ = enumerate_model(model)
+    assert model.probability_up().to_numpy() == pytest.approx(weights @ (states > 0))
+    weights = weights * (states[:, 1] == 1) * (states[:, 4] == -1)
+    expected = weights @ (states > 0) / weights.sum()
+    row = [np.nan, 1, np.nan, np.nan, 0, np.nan, np.nan]
+    for given in ({"e": -1, "b": 1}, pd.Series({"b": True, "e": False}), row):
+        assert model.probability_up(given).to_numpy() == pytest.approx(expected)
+    assert (model.sample(20_000, given=row) > 0).mean(axis=0) == pytest.approx(expected, abs=0.015)
+    assert model.probability_up([1] * 7).tolist() == [1] * 7
+    for given, message in (({"z": 1}, "no variable called z"), ([1, 1], "one row of 7")):
+        with pytest.raises(InputError, match=message):
+            model.probability_up(given)
+
+
+def test_probabilities_in_a_wide_component_come_from_draws():
+    model, _ = curie_weiss(30, 0.03, 0)
+    # ⟨s⟩ is the slope of ln Z in the field, which the known spin supplies.
+    low, high = (curie_weiss(29, 0.03, 0.03 + step)[1] for step in (-1e-5, 1e-5))
+    expected = (1 + (high - low) / 2e-5 / 29) / 2
+    assert model.probability_up({0: 1})[1:].to_numpy() == pytest.approx(expected, abs=0.02)
 
 
 @pytest.mark.parametrize(
