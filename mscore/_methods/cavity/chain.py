@@ -1,237 +1,233 @@
 """Sample graphs one pair at a time, and average each pair's conditional posterior.
 
-A sweep redraws the coupling of every candidate pair. A round picks the candidates and makes a few
-sweeps. If the two halves of the run disagree, its length is doubled.
+A survey picks the candidates. A round visits them all once, and those in doubt a few times more.
+If the two halves of the run disagree, its length is doubled. This is only the frame: what a pair's
+likelihood is, and how it is redrawn, is the ``Model``'s business.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import count
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._data.bits import pair_counts
-from mscore._data.samples import Samples
-from mscore._methods.cavity.pair import (
-    KNOTS,
-    VECTOR,
-    Floats,
-    Spins,
-    add_bond,
-    cavity_log_ratios,
-    exp_fraction,
-    fast_tanh,
-    free_spins,
-    own_evidence,
-    refit_fields,
-)
+from mscore._methods.cavity.pair import Flags, Floats
 from mscore._methods.cavity.prior import (
     NO_BOND,
     Graph,
+    Indices,
     Slab,
-    count_bond,
     empty_graph,
-    make_slab,
-    prior_odds,
     triangle_factors,
 )
-from mscore._run.jit import kernel
+from mscore._run.parallel import one_blas_thread
+from mscore._run.progress import progress
 
-Indices = NDArray[np.intp]
-
-_WARM_UP_ROUNDS, _FIRST_HALF_ROUNDS = 4, 6
-# Up to so many samples: new candidates per variable, sweeps per round, and the most rounds in
-# half a run. More samples leave fewer pairs in doubt, and make each visit dearer.
-_EFFORT = ((120, 14, 6, 24), (2000, 7, 4, 24), (20_000, 5, 3, 12), (math.inf, 4, 2, 6))
+_FEWEST_WARM_UP_ROUNDS, _MOST_WARM_UP_ROUNDS = 3, 16
+# Up to so many samples: new candidates per variable, sweeps per round, and the fewest and most
+# rounds in half a run. More samples leave fewer pairs in doubt, and make each visit dearer.
+_EFFORT = ((120, 14, 6, 6, 24), (2000, 7, 4, 6, 24), (20_000, 5, 3, 4, 8), (math.inf, 4, 2, 3, 6))
 # The halves agree when no more than this share of the bonds change probability by over a half.
 _UNSETTLED_SHARE = 0.05
-# Levels this many nats less likely than the best are left out.
-_NEGLIGIBLE = 20.0
-# Pairs, or samples, handled at once. It bounds the temporary arrays.
-_BLOCK = 8192
+# A pair is no candidate if its rough probability is under the first. A rough one is never reported
+# as over the second.
+_HOPELESS, _MOST_UNVISITED = 1e-3, 0.1
+# The last survey gives at least this many pairs a probability. Any others have 0.
+_REPORTED_PAIRS = 250_000
+# A survey costs about as much as visiting this share of all pairs.
+_SURVEY_COST = 0.01
+# The values read by one call of a kernel. Ctrl-C is heard between calls.
+_VALUES_PER_CALL = 20_000_000
+
+
+class Pairs(NamedTuple):
+    """Pairs i < j, and what the sampler holds for each."""
+
+    first: Indices
+    second: Indices
+    levels: Indices  # NO_BOND or a level of the slab
+    factors: Floats  # on the prior odds, from triangles
+    estimates: Floats  # k × pairs, at the last visit: P(bond), then whatever the model averages
+    restless: Flags  # whether it is worth another visit in this round
+
+    def take(self, which: Any) -> "Pairs":
+        """The pairs picked by a mask or by positions."""
+        return Pairs(*(np.ascontiguousarray(part[..., which]) for part in self))
+
+
+Blank = Callable[[Indices, Indices, int], Pairs]
+
+
+class Model(Protocol):
+    """The data and its likelihood, with the fields of the current graph."""
+
+    n_variables: int
+    n_samples: float  # the effective number
+    n_rows: int  # that a visit reads
+    slab: Slab
+
+    def survey(self, graph: Graph, blank: Blank, limit: int) -> Pairs:
+        """At most ``limit`` pairs, the most promising first, with rough estimates.
+
+        ``blank(first, second, k)`` makes them. It does not matter whether bonds are among them.
+        """
+
+    def refit(self, pairs: Pairs, new_round: bool) -> bool:
+        """Refit all but the bonds, before a sweep. True asks for a longer warm-up."""
+
+    def sweep(self, graph: Graph, pairs: Pairs, visit: Indices, seed: int) -> None:
+        """Redraw these pairs in turn, and write their levels, estimates and restlessness."""
 
 
 class Posterior(NamedTuple):
-    """Per pair i < j, in the order of ``numpy.triu_indices``."""
+    """The mean estimates of the pairs i < j that have any, in the order of i and then j."""
 
-    probability: Floats
-    coupling: Floats
+    first: Indices
+    second: Indices
+    estimates: Floats
     n_unsettled: int  # pairs on which the two halves disagree; 0 if they are few
 
 
-class _Candidates(NamedTuple):
-    first: Indices
-    second: Indices
-    triangle_factors: Floats
-    tilts: Floats
-    evidence: Floats
+class _Table(NamedTuple):
+    numbers: Indices  # i·n + j
+    values: Floats  # k × pairs
 
 
-def sample_posterior(samples: Samples, min_coupling: float) -> Posterior:
-    """Each pair's P(|J| ≥ ``min_coupling``) and mean J. No variable may be constant."""
-    chain = _Chain(samples, min_coupling)
-    chain.run(_WARM_UP_ROUNDS)
-    n_rounds, estimates = _FIRST_HALF_ROUNDS, chain.run(_FIRST_HALF_ROUNDS)
-    while True:
-        later = chain.run(n_rounds)
-        n_unsettled = int((np.abs(later[0] - estimates[0]) > 0.5).sum())
-        n_rounds, estimates = 2 * n_rounds, (estimates + later) / 2
-        settled = n_unsettled <= max(2, _UNSETTLED_SHARE * estimates[0].sum())
-        if settled or n_rounds > chain.max_rounds:
-            break
-    # Pairs that were never candidates get one look, so that every pair has a probability.
-    unseen = np.flatnonzero(~estimates.any(axis=0))
-    factors = triangle_factors(chain.graph)
-    for start in range(0, len(unseen), _BLOCK):
-        pairs = unseen[start : start + _BLOCK]
-        estimates[:, pairs] = chain.sweep(pairs, factors, 1)
-    return Posterior(estimates[0].clip(0, 1), estimates[1], 0 if settled else n_unsettled)
+def sample_posterior(model: Model, max_visits: float = math.inf) -> Posterior:
+    """Run the sampler from the empty graph. The same model always gives the same result.
+
+    Near ``max_visits`` to pairs the run is cut short, but each half has at least one round.
+    """
+    _, per_variable, n_sweeps, n_rounds, most_rounds = next(
+        row for row in _EFFORT if model.n_samples <= row[0]
+    )
+    total = _MOST_WARM_UP_ROUNDS + 2 * most_rounds
+    ticks: Any = progress(range(total), total=total, description="Rounds, at most")
+    with one_blas_thread(), closing(ticks):
+        chain = _Chain(model, per_variable * model.n_variables, n_sweeps, ticks)
+        chain.warm_up(max_visits / 2)
+        means = chain.run(n_rounds, 3 * max_visits / 4)
+        while True:
+            later = chain.run(n_rounds, max_visits)
+            change = _summed([means, _Table(later.numbers, -later.values)]).values[0]
+            n_unsettled, means = int((np.abs(change) > 0.5).sum()), _summed([means, later], 0.5)
+            settled = n_unsettled <= max(2, _UNSETTLED_SHARE * means.values[0].sum())
+            n_rounds *= 2
+            if settled or n_rounds > most_rounds or 2 * chain.n_visits > max_visits:
+                break
+        if not chain.saw_all:
+            means = _summed([means, chain.last_look(means.numbers)])
+    first, second = np.divmod(means.numbers, model.n_variables)
+    return Posterior(first, second, means.values, 0 if settled else n_unsettled)
+
+
+def _summed(tables: list[_Table], times: float = 1.0) -> _Table:
+    numbers, places = np.unique(np.concatenate([t.numbers for t in tables]), return_inverse=True)
+    lines = np.concatenate([table.values for table in tables], axis=1)
+    return _Table(numbers, times * np.array([np.bincount(places, line) for line in lines]))
+
+
+def _among(numbers: Indices, others: Indices) -> NDArray[np.bool_]:
+    others = np.sort(others)
+    return np.append(others, -1)[np.searchsorted(others, numbers)] == numbers
 
 
 class _Chain:
     """The sampler's state, which carries over from one round to the next."""
 
-    def __init__(self, samples: Samples, min_coupling: float) -> None:
-        n_samples, n = samples.values.shape
-        self.packed = samples.packed
-        self.spins = free_spins(samples.values.T)
-        self.slab = make_slab(n_samples)
-        self.graph = empty_graph(n, self.slab)
-        self.rng = np.random.default_rng(0)  # the same input must give the same result
-        self.first, self.second = np.triu_indices(n, 1)
-        self.wanted = _share_above(self.slab, min_coupling)
-        effort = next(row for row in _EFFORT if n_samples <= row[0])
-        _, per_variable, self.n_sweeps, self.max_rounds = effort
-        self.n_candidates = n * per_variable
+    def __init__(
+        self, model: Model, n_candidates: int, n_sweeps: int, ticks: Iterator[int]
+    ) -> None:
+        self.model, self.n_candidates, self.n_sweeps, self.ticks = (
+            model,
+            n_candidates,
+            n_sweeps,
+            ticks,
+        )
+        self.n, self.graph = model.n_variables, empty_graph(model.n_variables, model.slab)
+        self.limit = max(2 * n_candidates, 2500)
+        self.saw_all = self.n * (self.n - 1) // 2 <= self.limit
+        self.seeds, self.n_visits = count(1), 0
+        self.surveyed, self.visits_at_survey = np.zeros(0, np.int64), 0
+        self.factors: Any = lambda first, _: np.ones(len(first))
+        self.pairs = self._blank(*np.zeros((2, 0), np.int64), 0)
+        self._survey()
 
-    def run(self, n_rounds: int) -> Floats:
-        """The mean probability and coupling over some rounds, 2 × pairs."""
-        totals = np.zeros((2, len(self.first)))
-        for _ in range(n_rounds):
-            pairs = self._promising_pairs()
-            totals[:, pairs] += self.sweep(pairs, triangle_factors(self.graph), self.n_sweeps)
-        return totals / n_rounds
+    def warm_up(self, max_visits: float) -> None:
+        """Run until the graph has stopped growing, and the model has found its shape."""
+        for done in range(1, _MOST_WARM_UP_ROUNDS + 1):
+            before = self.graph.degrees.sum()
+            _, searching = self._round()
+            self._survey(always=searching)
+            if self.n_visits >= max_visits:
+                return
+            growing = self.graph.degrees.sum() > 1.05 * before + 2
+            if done >= _FEWEST_WARM_UP_ROUNDS and not (growing or searching):
+                return
 
-    def sweep(self, pairs: Indices, factors: Floats, n_sweeps: int) -> Floats:
-        """The mean probability and coupling of these pairs over some sweeps, 2 × pairs."""
-        first, second, means = self.first[pairs], self.second[pairs], self.spins.means
-        counts = pair_counts(self.packed, first, second)
-        tables = own_evidence(counts, means[first], means[second])
-        candidates = _Candidates(first, second, factors[first, second], *tables)
-        sums = np.zeros((2, len(pairs)))
-        for _ in range(n_sweeps):
-            _sweep(self.spins, self.graph, self.slab, candidates, self.wanted, self.rng, sums)
-        return sums / n_sweeps
+    def run(self, n_rounds: int, max_visits: float) -> _Table:
+        """The mean estimates over some rounds."""
+        tables: list[_Table] = []
+        done = 0
+        while done < n_rounds and (not done or self.n_visits < max_visits):
+            done += 1
+            if self.n_visits - self.visits_at_survey >= _SURVEY_COST * self.n**2 / 2:
+                self._survey(always=False)
+            tables += [_Table(self._numbers(self.pairs), self._round()[0]), self.passed_over]
+            if sum(len(table.numbers) for table in tables[1:]) > 1_000_000:
+                tables = [_summed(tables)]
+        return _summed(tables, 1 / done)
 
-    def _promising_pairs(self) -> Indices:
-        """The bonds, then the pairs whose dependence the graph explains least, best first."""
-        first, second, pull = self.first, self.second, np.log1p(self.graph.degrees)
-        promise = _unexplained(self.spins)[first, second] + pull[first] + pull[second]
-        bonded = self.graph.levels[first, second] != NO_BOND
-        # Single precision, so that rounding errors do not decide between pairs that tie.
-        rank = np.where(bonded, -np.inf, -promise).astype(np.float32)
-        count = min(self.n_candidates + int(bonded.sum()), len(rank))
-        best = np.flatnonzero(rank <= np.partition(rank, count - 1)[count - 1])
-        return best[np.argsort(rank[best], kind="stable")[:count]]
+    def last_look(self, known: Indices) -> _Table:
+        """Rough estimates for pairs that no survey has kept."""
+        found = self.model.survey(self.graph, self._blank, max(_REPORTED_PAIRS, self.limit))
+        return self._rough(found.take(~_among(self._numbers(found), known)))
 
+    def _round(self) -> tuple[Floats, bool]:
+        next(self.ticks)
+        pairs, per_call = self.pairs, 1 + _VALUES_PER_CALL // (self.model.n_rows + 500)
+        sums, searching = np.zeros_like(pairs.estimates), False
+        pairs.restless[:] = True
+        for sweep in range(self.n_sweeps):
+            searching |= self.model.refit(pairs, sweep == 0)
+            visit, seed = np.flatnonzero(pairs.restless), next(self.seeds)
+            for start in range(0, len(visit), per_call):
+                self.model.sweep(self.graph, pairs, visit[start : start + per_call], seed)
+            sums += pairs.estimates
+            self.n_visits += len(visit)
+        bonded = pairs.levels != NO_BOND
+        self.factors = triangle_factors(self.graph, pairs.first[bonded], pairs.second[bonded])
+        pairs.factors[:] = self.factors(pairs.first, pairs.second)
+        return sums / self.n_sweeps, searching
 
-def _share_above(slab: Slab, min_coupling: float) -> Floats:
-    """How much of the stretch of |J| that each level stands for is at least ``min_coupling``."""
-    sizes = slab.couplings[slab.couplings > 0]
-    edges = np.concatenate([sizes[:1], (sizes[1:] + sizes[:-1]) / 2, sizes[-1:]])
-    shares = ((edges[1:] - min_coupling) / np.diff(edges)).clip(0, 1)
-    return np.concatenate([shares[::-1], shares])
+    def _survey(self, always: bool = True) -> None:
+        """Make the candidates the bonds, then the pairs that the graph explains least."""
+        bonds = self.pairs.take(self.pairs.levels != NO_BOND)
+        numbers = self._numbers(bonds)
+        if not always and len(np.setxor1d(numbers, self.surveyed, True)) <= 0.03 * len(numbers):
+            return
+        found = self.model.survey(self.graph, self._blank, self.limit + len(numbers))
+        found = found.take(~_among(self._numbers(found), numbers))
+        chosen = found.estimates[0] > _HOPELESS
+        chosen &= chosen.cumsum() <= self.n_candidates
+        parts = zip(bonds, found.take(chosen), strict=True)
+        self.pairs = Pairs(
+            *(np.concatenate([a, b], axis=-1) if len(numbers) else b for a, b in parts)
+        )
+        self.passed_over = self._rough(found.take(~chosen))
+        self.surveyed, self.visits_at_survey = numbers, self.n_visits
 
+    def _rough(self, pairs: Pairs) -> _Table:
+        shrink = _MOST_UNVISITED / np.maximum(pairs.estimates[0], _MOST_UNVISITED)
+        return _Table(self._numbers(pairs), pairs.estimates * shrink)
 
-def _unexplained(spins: Spins) -> Floats:
-    """n × n values of z²/2 for the score test of one more bond."""
-    n, n_samples = spins.values.shape
-    score, variance = np.zeros((n, n)), np.full((n, n), 1e-9)
-    for start in range(0, n_samples, _BLOCK):
-        block, means = np.s_[:, start : start + _BLOCK], spins.means[:, None]
-        present, predicted = spins.present[block], spins.predicted[block]
-        seen, expected = present * (spins.values[block] - means), present * (predicted - means)
-        squares = expected**2
-        moments = present * (1 - predicted**2) + squares
-        score += seen @ seen.T - expected @ expected.T
-        variance += moments @ moments.T - squares @ squares.T
-    return score**2 / (2 * variance)
+    def _blank(self, first: Indices, second: Indices, k: int) -> Pairs:
+        size, factors = len(first), self.factors(first, second)
+        levels, restless = np.full(size, NO_BOND, np.int64), np.ones(size, bool)
+        return Pairs(first, second, levels, factors, np.zeros((k, size)), restless)
 
-
-@kernel(fastmath=True)
-def _sweep(
-    spins: Spins,
-    graph: Graph,
-    slab: Slab,
-    candidates: _Candidates,
-    wanted: Floats,
-    rng: np.random.Generator,
-    sums: Floats,
-) -> None:
-    """Draw each pair's coupling anew, and add its P(bond) and mean coupling to ``sums``."""
-    n, n_samples = spins.values.shape
-    products, at_knots = np.empty(n_samples + VECTOR), np.empty(len(KNOTS))
-    at_levels, chances = np.empty(len(wanted)), np.empty(len(wanted))
-    for i in range(n):
-        _draw_missing(spins, graph, slab, i, rng)
-    refit_fields(spins)
-    for pair in range(len(candidates.first)):
-        i, j = candidates.first[pair], candidates.second[pair]
-        old = np.int64(graph.levels[i, j])
-        if old != NO_BOND:
-            count_bond(graph, slab, i, j, old, np.int64(-1))
-            add_bond(spins, i, j, slab.couplings[old], np.int64(-1))
-
-        for knot in range(len(KNOTS)):
-            at_knots[knot] = candidates.evidence[pair, knot]
-        cavity_log_ratios(spins, i, j, candidates.tilts[pair], products, at_knots)
-        prior_odds(graph, i, j, candidates.triangle_factors[pair], chances)
-        _weigh(slab, at_knots, at_levels, chances)
-
-        left = rng.random()
-        for level in range(len(chances)):
-            sums[0, pair] += chances[level] * wanted[level]
-            sums[1, pair] += chances[level] * slab.couplings[level]
-            if 0 <= left < chances[level]:
-                count_bond(graph, slab, i, j, level, np.int64(1))
-                add_bond(spins, i, j, slab.couplings[level], np.int64(1))
-            left -= chances[level]
-        if graph.levels[i, j] != old:
-            _draw_missing(spins, graph, slab, i, rng)
-            _draw_missing(spins, graph, slab, j, rng)
-
-
-@kernel(fastmath=True)
-def _weigh(slab: Slab, at_knots: Floats, at_levels: Floats, chances: Floats) -> None:
-    """Turn each level's prior odds, in ``chances``, into its posterior probability."""
-    best = 0.0
-    for level in range(len(chances)):
-        log_ratio = 0.0
-        for knot in range(len(KNOTS)):
-            log_ratio += slab.from_knots[level, knot] * at_knots[knot]
-        at_levels[level], best = log_ratio, max(best, log_ratio)
-    total = math.exp(-best)
-    for level in range(len(chances)):
-        behind = best - at_levels[level]
-        up, down = exp_fraction(-behind)
-        chances[level] *= (behind < _NEGLIGIBLE) * up / down
-        total += chances[level]
-    for level in range(len(chances)):
-        chances[level] /= total
-
-
-@kernel(fastmath=True)
-def _draw_missing(spins: Spins, graph: Graph, slab: Slab, i: int, rng: np.random.Generator) -> None:
-    """Redraw a variable's missing values, so that it screens its neighbours even where unseen."""
-    if spins.complete[i]:
-        return
-    values, changed, count = spins.values[i], np.empty(spins.values.shape[1], np.int64), 0
-    for t in range(len(values)):
-        if not spins.present[i, t] and 2 * rng.random() - 1 > values[t] * spins.predicted[i, t]:
-            values[t], changed[count] = -values[t], t
-            count += 1
-    for j in range(len(graph.degrees) if count else 0):
-        if graph.levels[i, j] != NO_BOND:
-            for t in changed[:count]:
-                spins.fields[j, t] += 2 * values[t] * slab.couplings[graph.levels[i, j]]
-                spins.predicted[j, t] = fast_tanh(spins.fields[j, t])
+    def _numbers(self, pairs: Pairs) -> Indices:
+        return pairs.first * self.n + pairs.second

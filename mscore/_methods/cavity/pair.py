@@ -12,157 +12,155 @@ In a sample where the other spins would give the two the means x_i and x_j, the 
 
 The numerator is the pair's own evidence, and the denominator what the rest already explains.
 Both are smooth in J, so they are evaluated at a few knots and interpolated between them.
-Summing over a missing spin puts its x in place of s in the numerator.
+Summing over a missing spin puts its x in place of s in the numerator. A weak coupling K that the
+pair has anyway, from hidden causes, adds K (1 − x_i²)(1 − x_j²) to the denominator's product.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mscore._methods.cavity.vector import ONE, fast_tanh
 from mscore._run.jit import kernel
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Flags = NDArray[np.bool_]
 
 MAX_COUPLING = 2.5
 # Closest together near zero, where a small error would decide between bond and no bond.
 KNOTS = 0.5 * np.sinh(np.linspace(-1, 1, 15) * np.arcsinh(2 * MAX_COUPLING))
+TANH_AT_KNOTS = np.tanh(2 * KNOTS)
 _FACTORS_PER_CHECK = 128
-# Products are padded to a multiple of this, which the processor takes in one step.
+# Rows are padded to a multiple of this, which the processor takes in one step.
 VECTOR = 16
 
 
 class Spins(NamedTuple):
-    """The data, variables × samples, with the fields of the current graph."""
+    """The data, variables × rows, with the fields of the current graph."""
 
     values: NDArray[np.int8]  # ±1; a missing value holds its latest draw
-    present: NDArray[np.int8]  # 1 where observed
-    complete: NDArray[np.bool_]  # per variable
+    absent: Flags
+    complete: Flags  # per variable
     means: Floats
-    fields: Floats  # H_i(t) = h_i + Σ_k J_ik s_k(t)
-    predicted: Floats  # x_i(t) = tanh H_i(t)
-
-
-def free_spins(values: NDArray[np.int8]) -> Spins:
-    """The state with no bonds, from variables × samples of ±1, with 0 for missing."""
-    values = np.ascontiguousarray(values)
-    present = np.abs(values)
-    means = values.sum(axis=1) / present.sum(axis=1)
-    fields = np.repeat(np.arctanh(means)[:, None], values.shape[1], axis=1)
-    filled = values + present - np.int8(1)  # −1 until the first draw
-    return Spins(filled, present, present.min(axis=1) > 0, means, fields, np.tanh(fields))
-
-
-def _tilt(coupling: Any, m_i: Any, m_j: Any) -> Any:
-    """The λ for which W has the odds ratio exp(4J). With no means it is tanh J."""
-    tau = np.tanh(2 * coupling)
-    linear = 1 - tau * m_i * m_j
-    return tau / (linear + np.sqrt(linear * linear - tau * tau * (1 - m_i * m_i) * (1 - m_j * m_j)))
-
-
-_one_tilt = kernel(_tilt)
-
-
-def own_evidence(counts: NDArray[np.int64], m_i: Floats, m_j: Floats) -> tuple[Floats, Floats]:
-    """λ and Σ ln W, each pairs × knots, from pairs × 4 counts of ++, +−, −+ and −−."""
-    m_i, m_j = m_i[:, None], m_j[:, None]
-    tilts = _tilt(KNOTS, m_i, m_j)
-    evidence = np.zeros_like(tilts)
-    for count, (a, b) in zip(counts.T, ((1, 1), (1, -1), (-1, 1), (-1, -1)), strict=True):
-        evidence += count[:, None] * np.log(1 + tilts * ((a - m_i) * (b - m_j)))
-    return tilts, evidence
+    fields: Singles  # H_i(t) = h_i(t) + Σ_k J_ik s_k(t), so that x_i(t) = tanh H_i(t)
+    weights: Singles  # per row
+    starts: NDArray[np.int64]  # each stratum's first row, then the number of rows
+    varies: Flags  # variables × strata; where it does not, a variable tells nothing
+    stale: Flags  # per variable: whether its bonds have changed since its h was fitted
 
 
 @kernel(fastmath=True, forceinline=True)
-def exp_fraction(x: float) -> tuple[float, float]:
-    """exp x as a numerator and denominator, for x clipped to ±20. Unlike libm's, it vectorises."""
-    x = min(max(x, -20.0), 20.0) / 32
-    even, odd = 1 + x * x / 10, x * (0.5 + x * x / 120)  # Padé's approximant, then squared
-    up, down = even + odd, even - odd
-    for _ in range(5):
-        up, down = up * up, down * down
-    return up, down
-
-
-@kernel(fastmath=True, forceinline=True)
-def fast_tanh(x: float) -> float:
-    """tanh x to about 1e-8."""
-    up, down = exp_fraction(2 * x)
-    return (up - down) / (up + down)
+def inverse_tilt(tau: float, m_i: float, m_j: float) -> float:
+    """τ/λ, for the λ with which W has the odds ratio exp(4J), where τ = tanh 2J."""
+    linear = ONE - tau * m_i * m_j
+    return linear + math.sqrt(
+        abs(linear * linear - tau * tau * (ONE - m_i * m_i) * (ONE - m_j * m_j))
+    )
 
 
 @kernel(fastmath=True)
-def _shift_field(spins: Spins, i: int, constant: float, slope: float, source: Any) -> None:
-    """Add ``constant + slope * source`` to a spin's field, and predict the spin anew."""
-    field, predicted = spins.fields[i], spins.predicted[i]
-    for t in range(len(field)):
-        field[t] += constant + slope * source[t]
-        predicted[t] = fast_tanh(field[t])
-
-
-@kernel
-def add_bond(spins: Spins, i: int, j: int, coupling: float, times: int) -> None:
-    """Multiply the model by W ∝ exp(J s_i s_j + δ_i s_i + δ_j s_j). ``times`` = −1 divides."""
-    tilt = _one_tilt(coupling, spins.means[i], spins.means[j])
-    for own, other in ((i, j), (j, i)):
-        mean, other_up = spins.means[own], tilt * (1 - spins.means[other])
-        delta = 0.5 * math.log((1 + other_up * (1 - mean)) / (1 - other_up * (1 + mean))) - coupling
-        _shift_field(spins, own, times * delta, times * coupling, spins.values[other])
+def _offset(coupling: float, mean: float, other: float) -> float:
+    """A spin's δ in W ∝ exp(J s_i s_j + δ_i s_i + δ_j s_j)."""
+    tau = math.tanh(2 * coupling)
+    other_up = tau / inverse_tilt(tau, mean, other) * (1 - other)
+    return 0.5 * math.log((1 + other_up * (1 - mean)) / (1 - other_up * (1 + mean))) - coupling
 
 
 @kernel(fastmath=True)
-def cavity_log_ratios(
-    spins: Spins, i: int, j: int, tilts: Floats, products: Floats, out: Floats
+def change_bond(spins: Spins, i: int, j: int, old: float, new: float) -> None:
+    """Divide the model by the old coupling's W, and multiply it by the new one's."""
+    for _ in range(2):
+        field, other, m_i, m_j = spins.fields[i], spins.values[j], spins.means[i], spins.means[j]
+        constant = np.float32(_offset(new, m_i, m_j) - _offset(old, m_i, m_j))
+        for t in range(len(field)):
+            field[t] += constant + np.float32(new - old) * np.float32(other[t])
+        i, j = j, i
+
+
+@kernel(fastmath=True)
+def log_ratios(
+    spins: Spins, i: int, j: int, coupling: float, background: float, work: Singles, out: Floats
 ) -> None:
-    """Add all but the pair's own evidence to ``out``, per knot. ``products`` is scratch space."""
-    x_i, x_j, m_i, m_j = spins.predicted[i], spins.predicted[j], spins.means[i], spins.means[j]
-    for t in range(len(x_i)):
-        products[t] = (x_i[t] - m_i) * (x_j[t] - m_j)
-    _add_log_products(products, len(x_i), tilts, -1.0, out)
-    if spins.complete[i] and spins.complete[j]:
-        return
-    count = 0
-    for t in range(len(x_i)):
-        if not spins.present[i, t] & spins.present[j, t]:
-            a = spins.values[i, t] if spins.present[i, t] else x_i[t]
-            b = spins.values[j, t] if spins.present[j, t] else x_j[t]
-            products[count] = (a - m_i) * (b - m_j)
-            count += 1
-    _add_log_products(products, count, tilts, 1.0, out)
+    """Write each knot's log-likelihood against no bond, for a pair that now has ``coupling``."""
+    s_i, s_j, h_i, h_j = spins.values[i], spins.values[j], spins.fields[i], spins.fields[j]
+    m_i, m_j, n_rows = spins.means[i], spins.means[j], len(s_i)
+    delta_i = np.float32(_offset(coupling, m_i, m_j) if coupling else 0.0)
+    delta_j = np.float32(_offset(coupling, m_j, m_i) if coupling else 0.0)
+    c_i, c_j, own, shared = (
+        np.float32(m_i),
+        np.float32(m_j),
+        np.float32(coupling),
+        np.float32(background),
+    )
+    expected, seen = work[0], work[1]
+    for t in range(n_rows):
+        x_i = fast_tanh(h_i[t] - delta_i - own * np.float32(s_j[t]))
+        x_j = fast_tanh(h_j[t] - delta_j - own * np.float32(s_i[t]))
+        expected[t] = (x_i - c_i) * (x_j - c_j) + shared * (ONE - x_i * x_i) * (ONE - x_j * x_j)
+    complete, agreement = spins.complete[i] & spins.complete[j], 0
+    if complete:
+        for t in range(n_rows):
+            agreement += s_i[t] * s_j[t]
+    else:
+        absent_i, absent_j = spins.absent[i], spins.absent[j]
+        for t in range(n_rows):
+            a, b = np.float32(s_i[t]), np.float32(s_j[t])
+            x_i, x_j = fast_tanh(h_i[t] - delta_i - own * b), fast_tanh(h_j[t] - delta_j - own * a)
+            seen[t] = ((x_i if absent_i[t] else a) - c_i) * ((x_j if absent_j[t] else b) - c_j)
+
+    for knot in range(len(out)):
+        tau = TANH_AT_KNOTS[knot]
+        tilt = tau / inverse_tilt(tau, m_i, m_j)
+        out[knot] = -_log_product(expected, tilt)
+        if not complete:
+            out[knot] += _log_product(seen, tilt)
+            continue
+        for kind in range(4):
+            s, r = 1 - (kind & 2), 1 - 2 * (kind & 1)
+            count = (n_rows * (1 + s * m_i + r * m_j) + s * r * agreement) / 4
+            out[knot] += count * math.log(1 + tilt * (s - m_i) * (r - m_j))
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _add_log_products(
-    products: Floats, count: int, tilts: Floats, sign: float, out: Floats
-) -> None:
-    """Add ± Σ ln(1 + λ · product) for each λ, multiplying while the result stays in range."""
-    padded = (count + VECTOR - 1) // VECTOR * VECTOR
-    for t in range(count, padded):
-        products[t] = 0
-    for knot in range(len(tilts)):
-        tilt, total, running = tilts[knot], 0.0, 1.0
-        for start in range(0, padded, _FACTORS_PER_CHECK):
-            stop, block = min(start + _FACTORS_PER_CHECK, padded), 1.0
-            for t in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-                block *= 1 + tilt * products[t]
-            if not 1e-250 < block < 1e250:
-                for t in range(start, stop):
-                    total += math.log(1 + tilt * products[t])
-            elif 1e-50 < running < 1e50:
-                running *= block
-            else:
-                total, running = total + math.log(running), block
-        out[knot] += sign * (total + math.log(running))
+@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+def _log_product(products: Singles, tilt: float) -> float:
+    """Σ ln(1 + λ · product), multiplying while the result stays in range. The padding is 0."""
+    total, running = 0.0, 1.0
+    for start in range(0, len(products), _FACTORS_PER_CHECK):
+        stop, block = min(start + _FACTORS_PER_CHECK, len(products)), 1.0
+        for t in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
+            block *= 1 + tilt * products[t]
+        if not 1e-250 < block < 1e250:
+            for t in range(start, stop):
+                total += math.log(abs(1 + tilt * products[t]) + 1e-12)
+        elif 1e-50 < running < 1e50:
+            running *= block
+        else:
+            total, running = total + math.log(running), block
+    return total + math.log(running)
 
 
 @kernel(fastmath=True)
-def refit_fields(spins: Spins) -> None:
-    """One damped Newton step on each h_i, for what loops and chance add to the means."""
+def refit_fields(spins: Spins, work: Singles) -> None:
+    """One damped Newton step on each stale h, for what loops and chance add to the means."""
+    slopes, curvatures, weights = work[0], work[1], spins.weights
     for i in range(len(spins.means)):
-        predicted, values, present = spins.predicted[i], spins.values[i], spins.present[i]
-        slope, curvature = 0.0, 1.0
-        for t in range(len(values)):
-            slope += present[t] * (values[t] - predicted[t])
-            curvature += present[t] * (1 - predicted[t] * predicted[t])
-        _shift_field(spins, i, min(max(slope / curvature, -0.5), 0.5), 0.0, values)
+        if not spins.stale[i]:
+            continue
+        field, values, absent, largest = spins.fields[i], spins.values[i], spins.absent[i], 0.0
+        for t in range(len(field)):
+            x, weight = fast_tanh(field[t]), weights[t] * np.float32(not absent[t])
+            slopes[t], curvatures[t] = weight * (np.float32(values[t]) - x), weight * (ONE - x * x)
+        for stratum in range(len(spins.starts) - 1):
+            if spins.varies[i, stratum]:
+                start, stop = np.uint64(spins.starts[stratum]), np.uint64(spins.starts[stratum + 1])
+                slope, curvature = 0.0, 0.25
+                for t in range(start, stop):
+                    slope, curvature = slope + slopes[t], curvature + curvatures[t]
+                step = min(max(slope / curvature, -0.5), 0.5)
+                for t in range(start, stop):
+                    field[t] += np.float32(step)
+                largest = max(largest, abs(step))
+        spins.stale[i] = largest > 0.05

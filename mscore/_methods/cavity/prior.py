@@ -4,14 +4,17 @@ The degrees of its ends, its strength, its sign and whether it closes a triangle
 from the current graph, mixed with a few pseudo-observations of a broad default.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mscore._methods.cavity.pair import KNOTS, MAX_COUPLING, Floats
 from mscore._run.jit import kernel
+
+Indices = NDArray[np.int64]
 
 NO_BOND = -1
 
@@ -22,48 +25,54 @@ _BANDWIDTH = 0.15
 # Bonds weaker than this many standard errors look like no bond, so their share cannot be learned.
 _WEAKEST = 2.0
 _COARSEST_STEP, _FINEST_STEP = 0.1, 0.003
+# Triangles are not counted in a graph with more paths of two steps than this.
+_MOST_PATHS = 2e7
+TUNE = np.array([3.0, 0.0, 0.0, 0.0])
 
 
 class Slab(NamedTuple):
     """The levels that a bond's coupling can take, in rising order and symmetric about zero."""
 
     couplings: Floats
-    from_knots: Floats  # levels × knots: interpolates a log-likelihood
+    from_knots: Floats  # knots × levels: interpolates a log-likelihood
     resemblance: Floats  # levels × levels: where a bond at one level expects others, either sign
 
 
 class Graph(NamedTuple):
-    """The current graph, and the tallies that the prior learns from, defaults included."""
+    """The tallies of the current graph that the prior learns from, defaults included."""
 
-    levels: NDArray[np.int16]  # n × n, NO_BOND or a level of the slab
-    degrees: NDArray[np.int64]
+    degrees: Indices
     degree_tally: Floats
     strength_tally: Floats
     sign_tally: Floats  # negative, positive
+    tune: Floats
 
 
-def make_slab(n_samples: int) -> Slab:
+def make_slab(n_samples: float) -> Slab:
     """Levels about one standard error, cosh J / √N, apart."""
-    error = n_samples**-0.5
+    error = max(n_samples, 1) ** -0.5
     step = min(max(error, _FINEST_STEP), _COARSEST_STEP)
     low, high = np.arctan(np.sinh([_WEAKEST * error, MAX_COUPLING]))  # ∫ dJ / cosh J
     positive = np.arcsinh(np.tan(np.linspace(low, high, 1 + round((high - low) / step))))
     couplings = np.concatenate([-positive[::-1], positive])
-    sizes = np.abs(couplings)
-    resemblance = np.exp(-0.5 * (np.log(sizes[:, None] / sizes) / _BANDWIDTH) ** 2)
-    resemblance *= np.cosh(sizes) / sizes  # each level's width in ln |J|
-    resemblance *= 2 / resemblance.sum(axis=1, keepdims=True)
+    resemblance = np.exp(-0.5 * (np.log(positive[:, None] / positive) / _BANDWIDTH) ** 2)
+    resemblance *= np.cosh(positive) / positive  # each level's width in ln |J|
+    resemblance /= resemblance.sum(axis=1, keepdims=True)
+    resemblance = np.hstack([resemblance[:, ::-1], resemblance])
     # Williams's correction: a 2 × 2 likelihood ratio with fitted means runs this much too high.
     # It is slight for one pair, but over thousands it would pass for many weak bonds.
-    from_knots = _knot_splines()(couplings) / (1 + 1.5 / n_samples)
-    return Slab(couplings, from_knots, resemblance)
+    from_knots = _spline_basis(couplings) @ _spline_weights() / (1 + 1.5 * error**2)
+    return Slab(couplings, from_knots.T.copy(), np.vstack([resemblance[::-1], resemblance]))
+
+
+def _spline_basis(at: Floats) -> Floats:
+    """Powers and truncated powers, which span the quintic splines through the knots."""
+    return np.hstack([at[:, None] ** np.arange(6), np.abs(at[:, None] - KNOTS[3:-3]) ** 5])
 
 
 @cache
-def _knot_splines() -> Any:
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(KNOTS, np.eye(len(KNOTS)), k=5)
+def _spline_weights() -> Floats:
+    return np.linalg.inv(_spline_basis(KNOTS)).astype(float)
 
 
 def empty_graph(n: int, slab: Slab) -> Graph:
@@ -73,38 +82,59 @@ def empty_graph(n: int, slab: Slab) -> Graph:
     degree_tally[0] += n
     strengths = np.cosh(slab.couplings) ** -2  # a density ∝ 1/cosh³ J, nine tenths below 1.1
     return Graph(
-        levels=np.full((n, n), NO_BOND, np.int16),
         degrees=np.zeros(n, np.int64),
         degree_tally=degree_tally,
         strength_tally=_STRENGTH_WEIGHT * 2 * strengths / strengths.sum(),
         sign_tally=np.full(2, _SIGN_WEIGHT / 2),
+        tune=TUNE,
     )
 
 
-def triangle_factors(graph: Graph) -> Floats:
-    """n × n factors on the prior odds, for pairs with and without a common neighbour.
+def triangle_factors(
+    graph: Graph, first: Indices, second: Indices
+) -> Callable[[Indices, Indices], Floats]:
+    """From the bonds, a function that gives any pairs' factors on their prior odds.
 
-    Each is the number of bonds among such pairs, over the number that the degrees predict.
+    Pairs with a common neighbour have one factor, and the rest another. Each is the number of
+    bonds among such pairs, over the number that the degrees predict.
     """
-    from scipy.sparse import csr_array
+    degrees, n = graph.degrees, len(graph.degrees)
+    near = _near_pairs(first, second, degrees) if degrees @ degrees < _MOST_PATHS else first[:0]
 
-    bonded = graph.levels != NO_BOND
-    near = (csr_array(bonded) @ bonded).astype(bool)
-    odds = np.outer(graph.degrees, graph.degrees / (graph.degrees.sum() + 1))
-    predicted = odds / (1 + odds)
-    np.fill_diagonal(predicted, 0)
-    closing, apart = (
-        ((bonded & kind).sum() / 2 + _TRIANGLE_WEIGHT)
-        / ((predicted * kind).sum() / 2 + _TRIANGLE_WEIGHT)
-        for kind in (near, ~near)
+    def is_near(i: Indices, j: Indices) -> NDArray[np.bool_]:
+        return np.append(near, -1)[np.searchsorted(near, i * n + j)] == i * n + j
+
+    def predicted(d_i: Indices, d_j: Indices) -> Floats:
+        return d_i * d_j / (d_i * d_j + 2 * len(first) + 1)
+
+    kinds, counts = np.unique(degrees, return_counts=True)
+    chances = predicted(kinds[:, None], kinds)
+    in_all = (counts @ chances @ counts - counts @ chances.diagonal()) / 2
+    in_near, n_closing = (
+        predicted(degrees[near // n], degrees[near % n]).sum(),
+        is_near(first, second).sum(),
     )
-    return np.where(near, closing, apart) if closing > 1 else np.ones(near.shape)
+    closing = (n_closing + _TRIANGLE_WEIGHT) / (in_near + _TRIANGLE_WEIGHT)
+    apart = (len(first) - n_closing + _TRIANGLE_WEIGHT) / (in_all - in_near + _TRIANGLE_WEIGHT)
+    if closing <= 1:
+        return lambda i, _: np.ones(len(i))
+    return lambda i, j: np.where(is_near(i, j), closing, apart)
 
 
-@kernel
+def _near_pairs(first: Indices, second: Indices, degrees: Indices) -> Indices:
+    """The sorted numbers i·n + j of the pairs i < j that have a common neighbour."""
+    n, ends, others = len(degrees), np.append(first, second), np.append(second, first)
+    ends, others = np.divmod(np.sort(ends * n + others), n)
+    n_later = degrees.cumsum()[ends] - np.arange(1, len(ends) + 1)
+    earlier = np.repeat(np.arange(len(ends)), n_later)
+    later = earlier + 1 + np.arange(len(earlier)) - (n_later.cumsum() - n_later)[earlier]
+    numbers = np.sort(others[earlier] * n + others[later])
+    return numbers[np.diff(numbers, prepend=-1) > 0]
+
+
+@kernel(fastmath=True)
 def count_bond(graph: Graph, slab: Slab, i: int, j: int, level: int, change: int) -> None:
-    """Add a bond (``change`` = 1) or remove it (−1)."""
-    graph.levels[i, j] = graph.levels[j, i] = level if change > 0 else NO_BOND
+    """Add a bond to the tallies (``change`` = 1) or remove it (−1)."""
     for end in (i, j):
         graph.degree_tally[graph.degrees[end]] -= 1
         graph.degrees[end] += change
@@ -115,8 +145,8 @@ def count_bond(graph: Graph, slab: Slab, i: int, j: int, level: int, change: int
 
 
 @kernel(fastmath=True)
-def prior_odds(graph: Graph, i: int, j: int, factor: float, out: Floats) -> None:
-    """Write the odds of each level against no bond to ``out``, for a pair now without one.
+def bond_odds(graph: Graph, i: int, j: int) -> float:
+    """The odds of a bond, from the degrees, for a pair now without one.
 
     Graphs with the same degrees are equally likely (the configuration model). With E bonds and
     p the distribution of degrees, the odds of a bond are Π (d + 1) p(d + 1)/p(d) / (2E + 1).
@@ -124,11 +154,18 @@ def prior_odds(graph: Graph, i: int, j: int, factor: float, out: Floats) -> None
     """
     n_bonds = graph.sign_tally[0] + graph.sign_tally[1] - _SIGN_WEIGHT
     tally, d_i, d_j = graph.degree_tally, graph.degrees[i], graph.degrees[j]
-    odds = factor * (d_i + 1) * tally[d_i + 1] / (tally[d_i] - 1)
+    odds = (d_i + 1) * tally[d_i + 1] / (tally[d_i] - 1)
     # The second end sees the tally after the first has moved.
     above = tally[d_j + 1] + (d_j == d_i) - (d_j + 1 == d_i)
     level = tally[d_j] + (d_j == d_i + 1) - (d_j == d_i)
-    odds *= (d_j + 1) * above / (level - 1)
-    odds /= (2 * n_bonds + 3) * (n_bonds + _STRENGTH_WEIGHT) * (n_bonds + _SIGN_WEIGHT)
+    return odds * (d_j + 1) * above / (level - 1) / (2 * n_bonds + graph.tune[0])
+
+
+@kernel(fastmath=True)
+def prior_odds(graph: Graph, i: int, j: int, factor: float, out: Floats) -> None:
+    """Write the odds of each level against no bond to ``out``, for a pair now without one."""
+    n_signs, half = graph.sign_tally[0] + graph.sign_tally[1], len(out) // 2
+    odds = factor * bond_odds(graph, i, j) / (n_signs * (n_signs - _SIGN_WEIGHT + _STRENGTH_WEIGHT))
+    negative, positive = odds * graph.sign_tally[0], odds * graph.sign_tally[1]
     for k in range(len(out)):
-        out[k] = odds * graph.strength_tally[k] * graph.sign_tally[int(2 * k >= len(out))]
+        out[k] = graph.strength_tally[k] * (positive if k >= half else negative)

@@ -1,145 +1,110 @@
 """Cavity selection: direct bonds, with nothing to tune. docs/cavity.md describes the method."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
-from mscore._base.text import counted, name_some
-from mscore._data.bits import pair_counts
+from mscore._base.text import counted
 from mscore._data.matrices import StoredMatrices
 from mscore._data.network import Bonds, Network
 from mscore._data.samples import Samples
-from mscore._methods.cavity.chain import sample_posterior
+from mscore._methods.cavity import notes as say
+from mscore._methods.cavity.chain import Posterior, sample_posterior
+from mscore._methods.cavity.cut import best_cut, doubt_notes
+from mscore._methods.cavity.layout import standard_layout
+from mscore._methods.cavity.model import BinaryModel
 from mscore._methods.cavity.pair import MAX_COUPLING, Floats
+from mscore._methods.cavity.prior import Indices
 from mscore._methods.options import Options
+from mscore._run.parallel import one_blas_thread
 
-# The cut drops below one half only once this many pairs show that the graph is not empty.
-_CONVINCING_BONDS, _LOWEST_CUT = 4, 0.25
-# Notes are given above this expected share of false bonds, and this share of weak ones.
-_DOUBTFUL_SHARE, _WEAK_SHARE, _WEAK_COUPLING = 0.1, 0.25, 0.15
+# Beyond this many variables the arrays are stored sparse, and made whole when they are asked for.
+_MOST_DENSE = 1000
 
 
 def infer_cavity(samples: Samples, options: Options) -> Network:
     """Each pair's probability of a direct bond and mean coupling, and the graph they suggest."""
-    min_coupling = options.min_coupling
-    _check_request(samples, min_coupling)
-    n = samples.n_variables
-    probability, couplings, n_unsettled = np.zeros((n, n)), np.zeros((n, n)), 0
+    _check_request(samples, options)
+    n, none = samples.n_variables, np.zeros(0, np.int64)
+    posterior, loadings, notes = Posterior(none, none, np.zeros((3, 0)), 0), np.zeros((n, 0)), []
+    columns, inflation, n_samples = none, 1.0, float(samples.n_samples)
     if np.count_nonzero(~samples.constant) > 1:
-        order, standard = _standard_form(samples)
-        posterior = sample_posterior(standard, min_coupling or 0.0)
-        first, second = (order[ends] for ends in np.triu_indices(len(order), 1))
-        probability[first, second] = probability[second, first] = posterior.probability
-        couplings[first, second] = couplings[second, first] = posterior.coupling
-        n_unsettled = posterior.n_unsettled
+        layout = standard_layout(samples)
+        with one_blas_thread():
+            model = BinaryModel(layout, options.min_coupling or 0.0, options.hidden)
+            posterior, found = sample_posterior(model), model.hidden.standardised()
+        columns, inflation, n_samples = layout.columns, model.inflation, model.n_samples
+        loadings = np.zeros((n, found.shape[1]))
+        loadings[columns] = found * np.where(found.sum(axis=0) < 0, -1, 1) / inflation**0.5
+        notes = say.on_context(samples, columns[model.determined], n_samples)
 
-    bonds = _select_bonds(probability, couplings)
-    notes = _bond_notes(samples, bonds) if len(bonds) else [_why_empty(samples, probability)]
-    if n_unsettled:
-        notes.append(
-            f"The sampler has not settled: {counted(n_unsettled, 'pair')} still changed "
-            "probability by more than 0.5 between the two halves of its run. Different graphs "
-            "explain the data about equally well, so do not rely on any one bond."
-        )
+    first, second = np.sort([columns[posterior.first], columns[posterior.second]], axis=0)
+    probability, couplings = posterior.estimates[1].clip(0, 1), posterior.estimates[2] / inflation
+    bonds = _select_bonds(first, second, probability, couplings)
+    if not len(bonds):
+        notes.append(say.why_empty(samples, probability, n_samples))
+    notes += doubt_notes(bonds.columns["probability"], posterior.n_unsettled)
+    notes += say.on_bonds(samples, bonds, options)
+    # Sure bonds all have the probability 1, so their couplings rank them.
+    strength = probability + probability**8 * np.abs(couplings)
+    pairwise = {"probability": probability, "couplings": couplings, "strength": strength}
+    matrices = {name: _symmetric(n, first, second, values) for name, values in pairwise.items()}
+    settings = {}
+    if options.hidden:
+        matrices["loadings"], settings["n_hidden"] = loadings, loadings.shape[1]
+        notes += say.on_hidden(samples, loadings, options.hidden)
     return Network(
         labels=samples.labels,
         bonds=bonds,
         method="cavity",
         n_samples=samples.n_samples,
+        settings=settings,
         notes=notes,
-        matrices=StoredMatrices({"probability": probability, "couplings": couplings}),
+        matrices=StoredMatrices(matrices),
     )
 
 
-def _check_request(samples: Samples, min_coupling: float | None) -> None:
+def _check_request(samples: Samples, options: Options) -> None:
+    min_coupling, (n_samples, n) = options.min_coupling, samples.values.shape
     if min_coupling is not None and min_coupling >= MAX_COUPLING:
         raise InputError(
             f"min_coupling is {min_coupling:g}, but couplings are estimated only up to "
             f"{MAX_COUPLING:g}, where two spins agree over 99% of the time. Use a smaller value."
         )
-    n_samples, n = samples.values.shape
+    n_terms = 0 if samples.covariates is None else samples.covariates.shape[1]
     require_memory(
-        120 * n**2 + 26 * n * n_samples,
+        n * (20_000 + (11 if samples.row_data else 7) * n_samples) + 100 * n_terms * n_samples,
         f"Cavity selection on {counted(n, 'variable')} and {counted(n_samples, 'sample')}",
         "Use fewer, or method 'ms' with correction 'min'.",
     )
+    n_varying = np.count_nonzero(~samples.constant)
+    if options.hidden != "auto" and 3 * options.hidden > n_varying:
+        raise InputError(
+            f"hidden is {options.hidden}, but it takes at least three variables to show each "
+            f"cause, and {n_varying:,} vary. Use at most {n_varying // 3:,}, or 'auto'."
+        )
 
 
-def _standard_form(samples: Samples) -> tuple[NDArray[np.intp], Samples]:
-    """The varying columns, in an order and sign convention that the data alone decides.
-
-    The sampler's random numbers then meet the same pairs however the table was laid out.
-    """
-    varying = np.flatnonzero(~samples.constant)
-    values = samples.values[:, varying]
-    row_sums = values.sum(axis=1)
-    if (row_sums.sum() or row_sums[row_sums != 0][:1].sum()) > 0:
-        values = -values
-    spins = values.astype(float)
-    overlaps = (spins.T @ spins).astype(np.int64)
-    order = np.lexsort([(overlaps**2).sum(axis=0), overlaps.sum(axis=0), values.sum(axis=0)])
-    return varying[order], replace(samples, values=values[:, order], labels=tuple(varying[order]))
-
-
-def _select_bonds(probability: Floats, couplings: Floats) -> Bonds:
-    upper = np.triu(probability)
-    ends = np.nonzero(upper > _best_cut(upper))
-    columns: dict[str, NDArray[Any]] = {
-        "sign": np.where(couplings[ends] < 0, -1, 1).astype(np.int8),
-        "probability": probability[ends],
-        "coupling": couplings[ends],
+def _select_bonds(first: Indices, second: Indices, probability: Floats, couplings: Floats) -> Bonds:
+    kept = np.flatnonzero(probability > best_cut(probability))
+    kept = kept[np.lexsort([second[kept], first[kept]])]
+    columns: dict[str, Any] = {
+        "sign": np.where(couplings[kept] < 0, -1, 1).astype(np.int8),
+        "probability": probability[kept],
+        "coupling": couplings[kept],
     }
-    bonds = Bonds(ends[0].astype(np.int32), ends[1].astype(np.int32), columns)
-    return bonds.ranked(probability[ends].round(9), np.abs(couplings[ends]))
+    bonds = Bonds(first[kept].astype(np.int32), second[kept].astype(np.int32), columns)
+    return bonds.ranked(probability[kept].round(9), np.abs(couplings[kept]))
 
 
-def _best_cut(probability: Floats) -> float:
-    """The probability above which a pair raises the expected F1: half of the best F1."""
-    if np.count_nonzero(probability > 0.5) < _CONVINCING_BONDS:
-        return 0.5
-    ranked = np.sort(probability[probability > _LOWEST_CUT])[::-1]
-    expected_f1 = 2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + probability.sum())
-    return max(expected_f1.max() / 2, _LOWEST_CUT)
+def _symmetric(n: int, first: Indices, second: Indices, values: Floats) -> Any:
+    places, values = (np.append(first, second), np.append(second, first)), np.tile(values, 2)
+    if n > _MOST_DENSE:
+        from scipy.sparse import coo_array
 
-
-def _why_empty(samples: Samples, probability: Floats) -> str:
-    if np.count_nonzero(~samples.constant) < 2:
-        return "The graph is empty because fewer than two variables vary."
-    return (
-        "The graph is empty: no pair is more likely than not to have a direct bond of the "
-        f"strength sought (the highest probability is {probability.max():.2f}). With "
-        f"{counted(samples.n_samples, 'sample')}, couplings under about "
-        f"{4 / samples.n_samples**0.5:.2g} go unseen, and stronger ones too between rare events."
-    )
-
-
-def _bond_notes(samples: Samples, bonds: Bonds) -> list[str]:
-    notes, probability = [], bonds.columns["probability"]
-    n_false, n_unlikely = (1 - probability).sum(), int((probability < 0.5).sum())
-    if n_false > max(_DOUBTFUL_SHARE * len(bonds), 1) or n_unlikely > 2:
-        notes.append(
-            f"About {n_false:.0f} of the {len(bonds):,} bonds are expected to be false, because "
-            "the graph balances false bonds against missed ones. For a safer graph, keep those "
-            "with probability over 0.9."
-        )
-    counts = pair_counts(samples.packed, bonds.first, bonds.second)
-    copies = bonds.take((counts[:, 1] + counts[:, 2] == 0) | (counts[:, 0] + counts[:, 3] == 0))
-    if len(copies):
-        ends = zip(copies.first, copies.second, strict=True)
-        names = name_some(f"{samples.labels[i]} and {samples.labels[j]}" for i, j in ends)
-        notes.append(
-            f"These variables are equal, or opposite, in every sample: {names}. Their coupling is "
-            "only a lower bound, and the data cannot say which of the two has their other bonds."
-        )
-    n_weak = int((np.abs(bonds.columns["coupling"]) < _WEAK_COUPLING * probability).sum())
-    if n_weak > max(_WEAK_SHARE * len(bonds), 2):
-        notes.append(
-            f"{n_weak:,} of the {len(bonds):,} bonds are weak (|J| under {_WEAK_COUPLING:g}). A "
-            "cause that was not recorded leaves such bonds among all that it drives. Set "
-            "min_coupling to ask only for strong bonds."
-        )
-    return notes
+        return coo_array((values, places), shape=(n, n))
+    matrix = np.zeros((n, n))
+    matrix[places] = values
+    return matrix

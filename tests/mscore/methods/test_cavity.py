@@ -14,6 +14,7 @@ from mscore import simulate
 from mscore._base.errors import InputError, LimitError
 from mscore._data.samples import Samples
 from mscore._methods.cavity import select
+from mscore._methods.cavity.cut import best_cut
 from mscore._methods.options import Options
 
 
@@ -156,11 +157,11 @@ def test_doubtful_results_say_so():
 
 def test_the_cut_has_the_best_expected_f1():
     probability = np.array([0.99, 0.9, 0.8, 0.6, 0.45, 0.38, 0.3, *[0.1] * 20])
-    kept = probability > select._best_cut(probability)
+    kept = probability > best_cut(probability)
     truths = np.random.default_rng(0).random((50_000, len(probability))) < probability
     f1 = [(2 * truths[:, :k].sum(1) / (k + truths.sum(1))).mean() for k in range(1, 12)]
     assert kept.sum() == 1 + np.argmax(f1) > (probability > 0.5).sum()
-    assert select._best_cut(probability[3:]) == 0.5
+    assert best_cut(probability[3:]) == 0.5
 
 
 def test_impossible_requests_are_refused():

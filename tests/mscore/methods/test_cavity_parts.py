@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import gammaln
 
-from mscore._data.bits import pack, pair_counts
-from mscore._methods.cavity import pair, prior
+from mscore._methods.cavity import pair, prior, rowwise, vector
+from mscore._methods.cavity.context import Context
+from mscore._methods.cavity.layout import Layout
 
 SIGNS = np.array([1, -1])
 
@@ -21,45 +22,75 @@ def table_with_margins(coupling, m_i, m_j):
     return table
 
 
-def direct_log_ratio(values, spins, coupling):
+def direct_log_ratio(values, fields, means, coupling, row_weights=1):
     """ln P(spins 0 and 1 | rest) with the bond less that without, by enumeration in each sample."""
-    m_i, m_j = spins.means[:2]
-    weights = table_with_margins(coupling, m_i, m_j) / table_with_margins(0, m_i, m_j)
-    free = np.einsum("ta,tb->tab", *(np.exp(np.outer(h, SIGNS)) for h in spins.fields[:2]))
+    weights = table_with_margins(coupling, *means[:2]) / table_with_margins(0, *means[:2])
+    free = np.einsum("ta,tb->tab", *(np.exp(np.outer(h, SIGNS)) for h in fields[:2]))
     possible = np.einsum("ta,tb->tab", *(np.outer(s, SIGNS) >= 0 for s in values[:2]))
     with_bond, without = (
-        np.log((law * possible).sum(axis=(1, 2)) / law.sum(axis=(1, 2))).sum()
+        np.log((law * possible).sum(axis=(1, 2)) / law.sum(axis=(1, 2)))
         for law in (free * weights, free)
     )
-    return with_bond - without
+    return (row_weights * (with_bond - without)).sum()
 
 
-def log_ratios_at_knots(values, spins):
-    counts = pair_counts(pack(values.T), np.array([0], np.int32), np.array([1], np.int32))
-    tilts, evidence = pair.own_evidence(counts, spins.means[:1], spins.means[1:2])
-    scratch = np.empty(values.shape[1] + pair.VECTOR)
-    pair.cavity_log_ratios(spins, 0, 1, tilts[0], scratch, evidence[0])
-    return evidence[0]
+def free_spins(values, weights=None, starts=None):
+    n, n_rows = values.shape
+    starts = np.array(starts or [0, n_rows])
+    layout = Layout(
+        np.arange(n), 1, values, weights, starts, np.diff(starts), np.zeros((n_rows, 0))
+    )
+    return Context(layout).free_spins(values.copy(), weights is not None)
+
+
+def log_ratios_at_knots(spins, coupling=0.0):
+    work, out = np.zeros((2, len(spins.weights)), np.float32), np.empty(len(pair.KNOTS))
+    pair.log_ratios(spins, 0, 1, coupling, 0.0, work, out)
+    return out
 
 
 def three_spins(n_samples, rate, missing=0.0):
     rng = np.random.default_rng(0)
     values = np.where(rng.random((3, n_samples)) < rate, 1, -1).astype(np.int8)
     values[:2][rng.random((2, n_samples)) < missing] = 0
-    values = values[:, np.argsort(values[2])]  # long runs of one factor try the product's range
-    spins = pair.free_spins(values)
-    pair.add_bond(spins, 0, 2, 2.0, 1)
-    pair.add_bond(spins, 1, 2, -1.5 if rate == 0.5 else 2.0, 1)
-    return values, spins
+    # Long runs of one factor try the product's range.
+    return np.ascontiguousarray(values[:, np.argsort(values[2])])
 
 
 @pytest.mark.parametrize(
     ("n_samples", "rate", "missing"), [(37, 0.5, 0), (300, 0.3, 0.25), (20_000, 0.008, 0)]
 )
 def test_the_likelihood_agrees_with_enumeration(n_samples, rate, missing):
-    values, spins = three_spins(n_samples, rate, missing)
-    expected = [direct_log_ratio(values, spins, knot) for knot in pair.KNOTS]
-    assert log_ratios_at_knots(values, spins) == pytest.approx(expected, rel=1e-4, abs=1e-4)
+    values = three_spins(n_samples, rate, missing)
+    spins, _ = free_spins(values)
+    pair.change_bond(spins, 0, 2, 0.0, 2.0)
+    pair.change_bond(spins, 1, 2, 0.0, -1.5 if rate == 0.5 else 2.0)
+    expected = [direct_log_ratio(values, spins.fields, spins.means, J) for J in pair.KNOTS]
+    assert log_ratios_at_knots(spins) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    pair.change_bond(spins, 0, 1, 0.0, 0.7)
+    assert log_ratios_at_knots(spins, 0.7) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_the_likelihood_with_strata_and_weights_agrees_with_enumeration():
+    rng = np.random.default_rng(0)
+    values = np.hstack([three_spins(700, 0.1, 0.1), three_spins(60, 0.6), three_spins(9, 0.5)])
+    values[0, -9:] = -1
+    spins, centres = free_spins(values, rng.uniform(0.2, 2, 769), [0, 700, 760, 769])
+    spins.fields[:] += rng.normal(0, 0.5, values.shape).astype(np.float32)
+    expected = [
+        sum(
+            direct_log_ratio(values[:, at], spins.fields[:, at], means, J, spins.weights[at])
+            for at, means in ((np.s_[:700], centres[:, 0]), (np.s_[700:760], centres[:, 700]))
+        )
+        for J in pair.KNOTS
+    ]
+    rows, work = np.zeros(769, np.uint32), np.zeros((rowwise.WORK_LINES, 769), np.float32)
+    assert rowwise.take_out(spins, centres, 0, 1, 0.0, rows, work) == 760
+    rowwise.put_back(spins, 0, 1, -0.6, rows[:760], work)
+    rowwise.take_out(spins, centres, 0, 1, -0.6, rows, work)
+    found = np.empty(len(pair.KNOTS))
+    rowwise.log_ratios(spins, 0, 1, 0.0, rows[:760], work, found)
+    assert found == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
 @pytest.mark.parametrize(("n_samples", "rate"), [(200, 0.5), (20_000, 0.5), (20_000, 0.05)])
@@ -67,27 +98,29 @@ def test_interpolation_holds_where_the_likelihood_is_high(n_samples, rate):
     rng = np.random.default_rng(1)
     values = np.where(rng.random((2, n_samples)) < rate, 1, -1).astype(np.int8)
     values[1, : n_samples // 4] = values[0, : n_samples // 4]
-    spins, slab = pair.free_spins(values), prior.make_slab(n_samples)
-    curve = slab.from_knots @ log_ratios_at_knots(values, spins) * (1 + 1.5 / n_samples)
+    (spins, _), slab = free_spins(values), prior.make_slab(n_samples)
+    curve = log_ratios_at_knots(spins) @ slab.from_knots * (1 + 1.5 / n_samples)
     best = np.argsort(curve)[-5:]
-    exact = np.array([direct_log_ratio(values, spins, slab.couplings[k]) for k in best])
-    assert curve[best] - curve[best].mean() == pytest.approx(exact - exact.mean(), abs=0.1)
+    exact = [direct_log_ratio(values, spins.fields, spins.means, J) for J in slab.couplings[best]]
+    assert curve[best] - curve[best].mean() == pytest.approx(exact - np.mean(exact), abs=0.1)
 
 
 def test_a_bond_keeps_the_means_and_can_be_taken_out_again():
     rng = np.random.default_rng(2)
-    spins = pair.free_spins(np.where(rng.random((2, 50)) < [[0.2], [0.7]], 1, -1).astype(np.int8))
+    spins, _ = free_spins(np.where(rng.random((2, 50)) < [[0.2], [0.7]], 1, -1).astype(np.int8))
     before, table = spins.fields.copy(), table_with_margins(0.8, *spins.means)
-    pair.add_bond(spins, 0, 1, 0.8, 1)
-    given_other = SIGNS @ table / table.sum(axis=0)
-    assert spins.predicted[0] == pytest.approx(np.where(spins.values[1] > 0, *given_other))
-    pair.add_bond(spins, 0, 1, 0.8, -1)
-    assert spins.fields == pytest.approx(before)
+    pair.change_bond(spins, 0, 1, 0.0, 0.8)
+    expected = np.where(spins.values[1] > 0, *(SIGNS @ table / table.sum(axis=0)))
+    assert np.tanh(spins.fields[0]) == pytest.approx(expected, abs=1e-6)
+    pair.change_bond(spins, 0, 1, 0.8, 0.0)
+    assert spins.fields == pytest.approx(before, abs=1e-6)
 
 
-def test_fast_tanh():
-    for x in (-1e6, *np.linspace(-12, 12, 97), 1e6):
-        assert pair.fast_tanh(x) == pytest.approx(np.tanh(x), abs=1e-8)
+def test_the_vector_functions_agree_with_numpy():
+    for x in np.float32([-1e6, *np.linspace(-12, 12, 97), 1e6]):
+        assert vector.fast_tanh(x) == pytest.approx(np.tanh(x), abs=4e-6)
+    for x in np.float32([1e-20, *np.geomspace(0.01, 100, 97), 1e20]):
+        assert vector.fast_log(x) == pytest.approx(np.log(x), rel=3e-7, abs=1e-7)
 
 
 def test_the_odds_of_a_bond_are_a_ratio_of_graph_probabilities():
@@ -112,11 +145,11 @@ def test_the_odds_of_a_bond_are_a_ratio_of_graph_probabilities():
 
 
 def test_triangles_are_favoured_only_in_a_graph_that_has_them():
-    slab = prior.make_slab(100)
-    ring, triangles = prior.empty_graph(30, slab), prior.empty_graph(30, slab)
-    for i in range(30):
-        prior.count_bond(ring, slab, i, (i + 1) % 30, 0, 1)
-        prior.count_bond(triangles, slab, i, i // 3 * 3 + (i + 1) % 3, 0, 1)
-    assert (prior.triangle_factors(ring) == 1).all()
-    factors = prior.triangle_factors(triangles)
-    assert factors[0, 1] > 1 > factors[0, 3]
+    slab, ends = prior.make_slab(100), np.arange(30)
+    found = []
+    for others in ((ends + 1) % 30, ends // 3 * 3 + (ends + 1) % 3):
+        graph, (first, second) = prior.empty_graph(30, slab), np.sort([ends, others], axis=0)
+        graph.degrees[:] = 2
+        found.append(prior.triangle_factors(graph, first, second)(ends[:2] * 0, np.array([2, 3])))
+    assert (found[0] == 1).all()
+    assert found[1][0] > 1 > found[1][1]

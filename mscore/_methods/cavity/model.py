@@ -1,0 +1,88 @@
+"""Binary variables, given strata, covariates and hidden causes, as the sampler's ``Model``."""
+
+from itertools import count
+
+import numpy as np
+
+from mscore._methods.cavity.chain import Blank, Pairs
+from mscore._methods.cavity.context import Context
+from mscore._methods.cavity.hidden import Hidden
+from mscore._methods.cavity.layout import Layout
+from mscore._methods.cavity.pair import KNOTS, VECTOR, Floats, refit_fields
+from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, Slab, make_slab
+from mscore._methods.cavity.rowwise import WORK_LINES
+from mscore._methods.cavity.screen import promising_pairs
+from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, sweep
+
+# A variable is determined by its context if that leaves it less than this share of its variance.
+_LEAST_SHARE = 0.01
+
+
+class BinaryModel:
+    """Its estimates are P(bond), P(|J| ≥ ``min_coupling``), and the mean J × ``inflation``."""
+
+    def __init__(self, layout: Layout, min_coupling: float, hidden: int | str) -> None:
+        self.n_variables, self.n_rows = layout.values.shape
+        self.context = Context(layout)
+        self.spins, self.centres = self.context.free_spins(
+            layout.values, layout.weights is not None
+        )
+        self.n_samples, self.inflation = float(self.context.weights.sum()), self.context.inflation
+        self.determined = np.zeros(self.n_variables, bool)
+        for i, centres in enumerate(() if self.centres is None else self.centres):
+            left = (self.spins.values[i] - centres) ** 2 @ self.spins.weights / self.n_samples
+            self.determined[i] = left < _LEAST_SHARE * (1 - self.spins.means[i] ** 2)
+        self.determined |= ~self.spins.varies.any(axis=1)
+        self.hidden = Hidden(self.spins, self.centres, hidden)
+        self.slab = make_slab(self.n_samples)
+        self.scratch = Scratch(
+            _share_above(self.slab, min_coupling * self.inflation),
+            np.zeros((WORK_LINES, -(-self.n_rows // VECTOR) * VECTOR), np.float32),
+            np.zeros(self.n_rows, np.uint32),
+            np.zeros(len(KNOTS)),
+            *np.zeros((2, len(self.slab.couplings))),
+        )
+        self.links: Links | None = None
+        self.seeds, self.n_refits = count(-1, -1), 0
+
+    def survey(self, graph: Graph, blank: Blank, limit: int) -> Pairs:
+        first, second, scores = promising_pairs(
+            self.spins, self.centres, self.hidden.loadings, graph.degrees, limit
+        )
+        free = ~(self.determined[first] | self.determined[second])
+        pairs, lines = blank(first[free], second[free], 3), np.zeros((2, len(self.slab.couplings)))
+        glance(graph, self.slab, pairs, scores.compress(free, axis=1), self.scratch.wanted, lines)
+        return pairs
+
+    def refit(self, pairs: Pairs, new_round: bool) -> bool:
+        spins, searching = self.spins, self.hidden.searching
+        if not spins.complete.all():
+            ends = np.append(pairs.first, pairs.second)
+            starts = np.append(0, np.bincount(ends, minlength=self.n_variables).cumsum())
+            self.links = Links(starts, np.argsort(ends) % max(len(pairs.first), 1))
+            everyone, seed = (0, self.n_variables, 1), next(self.seeds)
+            draw_missing(spins, self.links, self.slab, pairs, *everyone, seed, self.scratch.rows)
+        if self.hidden.loadings.size and (searching or new_round) and self.n_refits:
+            self.hidden.refit()
+            pairs.restless[:] |= pairs.levels != NO_BOND
+        if new_round and self.context.design.size:
+            bonded = pairs.levels != NO_BOND
+            spins.stale[pairs.first[bonded]] = spins.stale[pairs.second[bonded]] = True
+            for i in np.flatnonzero(spins.stale):
+                self.context.refit(spins, i, 1)
+        refit_fields(spins, self.scratch.work)
+        self.n_refits += 1
+        return searching
+
+    def sweep(self, graph: Graph, pairs: Pairs, visit: Indices, seed: int) -> None:
+        backgrounds = self.hidden.backgrounds(pairs.first[visit], pairs.second[visit])
+        state = (self.spins, self.centres, self.links, graph, self.slab, pairs)
+        sweep(*state, visit, backgrounds, seed, self.scratch)
+
+
+def _share_above(slab: Slab, min_coupling: float) -> Floats:
+    """How much of the stretch of |J| that each level stands for is at least ``min_coupling``."""
+    sizes = slab.couplings[slab.couplings > 0]
+    edges = np.concatenate([sizes[:1], (sizes[1:] + sizes[:-1]) / 2, sizes[-1:]])
+    shares = ((edges[1:] - min_coupling) / np.diff(edges)).clip(0, 1)
+    return np.concatenate([shares[::-1], shares])
