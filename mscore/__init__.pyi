@@ -12,6 +12,7 @@ from ._files.storage import load as load
 from ._ising.fit import fit_ising as fit_ising
 from ._ising.model import IsingModel as IsingModel
 from ._methods.infer import infer as infer
+from ._methods.lagged.select import infer_lagged as infer_lagged
 from ._methods.ms.evidence import MODELS as MODELS
 from ._methods.ms.evidence import best_model as best_model
 from ._methods.ms.evidence import confidence as confidence

@@ -3,6 +3,7 @@ from ._analysis.history import History as History
 from ._analysis.history import rolling as rolling
 from ._analysis.lags import LaggedCorrelations as LaggedCorrelations
 from ._analysis.lags import lagged_correlations as lagged_correlations
+from ._analysis.lead_lag import lead_lag as lead_lag
 from ._analysis.likelihood import out_of_sample as out_of_sample
 from ._analysis.plm_comparison import PlmComparison as PlmComparison
 from ._analysis.plm_comparison import compare_plm as compare_plm

@@ -1,0 +1,1 @@
+"""Directed connections in a binary table in time: the kinetic Ising model."""
