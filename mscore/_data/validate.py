@@ -1,7 +1,7 @@
 """Validate binary data once, into the one form that every method reads."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,60 @@ from mscore._base.text import name_some
 from mscore._data.samples import Samples
 from mscore._run.jit import kernel, run_threads
 
-_SAW_ZERO, _SAW_MINUS, _SAW_OTHER = 1, 2, 4
+_SAW_ZERO, _SAW_MINUS, _SAW_OTHER, _SAW_GAP = 1, 2, 4, 8
 _VALUES_PER_TASK = 1 << 21
-_REMEDY = "Code each variable as ±1, 0/1 or True/False, with NaN for a missing value."
 
 
-def as_samples(data: Any, *, min_variables: int = 2) -> Samples:
-    """Validate an array or DataFrame of samples × variables: ±1, 0/1 or bool, NaN for missing."""
+class NotBinaryError(InputError):
+    """A cell is neither of its variable's two levels."""
+
+
+def as_samples(data: Any, *, min_variables: int = 2, strict: bool = False) -> Samples:
+    """Validate a table of samples × variables, by the rules of :func:`mscore.read_table`.
+
+    ``strict`` takes only ±1, 0/1 or bool with NaN for missing, and leaves no column out.
+    """
     if isinstance(data, Samples):
         return data
-    table = data if isinstance(data, pd.DataFrame) else _as_array(data)
+    table = as_table(data, min_variables)
+    if (samples := plain_samples(table, strict=strict)) is not None:
+        return samples
+    from mscore._data.columns import RawTable
+    from mscore._data.reading import Reading, read_variables
+
+    raw = RawTable.of(pd.DataFrame(table))
+    reading = Reading()
+    if strict:
+        down = -1.0 if any(-1.0 in column.tally for column in raw.columns) else 0.0
+        signs = {1.0: 1, "true": 1, down: -1, "false": -1}
+        reading = Reading(signs={column.label: signs for column in raw.columns})  # type: ignore
+    found = read_variables(raw, reading, min_variables=min_variables)
+    return Samples(found.values, tuple(found.data), notes=tuple(found.notes))
+
+
+def as_table(data: Any, min_variables: int) -> Any:
+    """A DataFrame, or an array of numbers, with rows and enough columns that differ in name."""
+    table = _as_array(data)
     _check_shape(table.shape, min_variables)
     if isinstance(table, pd.DataFrame):
-        labels = as_labels(table.columns)
-        return Samples(_encode(_frame_numbers(table), table.index, labels), labels)
-    labels = tuple(range(table.shape[1]))
-    return Samples(_encode(table, range(len(table)), labels), labels)
+        as_labels(table.columns)
+    return table
+
+
+def plain_samples(table: Any, *, strict: bool = False) -> Samples | None:
+    """The fast path, for a table that is ±1 or 0/1 throughout. None for any other."""
+    is_frame = isinstance(table, pd.DataFrame)
+    numbers = _frame_numbers(table) if is_frame else table
+    if numbers is None:
+        return None
+    signs, seen = _encode(numbers)
+    if seen & _SAW_OTHER or (seen & _SAW_ZERO and seen & _SAW_MINUS):
+        return None
+    if seen & _SAW_GAP and not strict:
+        low, high = signs.min(axis=0), signs.max(axis=0)
+        if (high - low == 1)[low == 0].sum() > (high - low == 2).sum():  # ticked or blank?
+            return None
+    return Samples(signs, as_labels(table.columns) if is_frame else tuple(range(table.shape[1])))
 
 
 def as_labels(names: Iterable[Hashable]) -> tuple[Hashable, ...]:
@@ -45,10 +83,12 @@ def as_labels(names: Iterable[Hashable]) -> tuple[Hashable, ...]:
 
 
 def _as_array(data: Any) -> Any:
+    if isinstance(data, pd.DataFrame):
+        return data
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise InputError(
             f"Expected samples × variables, not the path {str(data)!r}. "
-            "Read the file into a DataFrame first, or run `mscore infer` on it."
+            "Read the file with mscore.read_table, or run `mscore infer` on it."
         )
     if hasattr(data, "toarray"):  # a SciPy sparse matrix
         n_bytes = float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize
@@ -56,6 +96,18 @@ def _as_array(data: Any) -> Any:
         return data.toarray()
     if np.ma.isMaskedArray(data):
         return np.ma.filled(data.astype(float), np.nan)
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):  # Arrow and Polars
+        import pyarrow as pa
+
+        return pa.table(data).to_pandas()
+    has_names = isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None)
+    if has_names or (isinstance(data, list) and data and isinstance(data[0], Mapping)):
+        try:
+            return pd.DataFrame(data)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                "The columns differ in length. Give each name a sequence with a value per sample."
+            ) from error
     try:
         array = np.asarray(data)
     except ValueError as error:
@@ -75,31 +127,16 @@ def _check_shape(shape: tuple[int, ...], min_variables: int) -> None:
         )
 
 
-def _frame_numbers(frame: pd.DataFrame) -> NDArray[Any]:
+def _frame_numbers(frame: pd.DataFrame) -> NDArray[Any] | None:
     kinds = set(frame.dtypes)
-    if len(kinds) == 1 and all(isinstance(k, np.dtype) and k.kind in "biuf" for k in kinds):
+    if not all(kind.kind in "biuf" for kind in kinds):
+        return None
+    if len(kinds) == 1 and all(isinstance(kind, np.dtype) for kind in kinds):
         return frame.to_numpy()
-    numbers = np.empty(frame.shape, order="F")
-    for place, (label, column) in enumerate(frame.items()):
-        if column.dtype.kind not in "biuf":
-            cells = column.astype(object)
-            column = pd.to_numeric(cells.mask(cells.map(_is_foreign)), errors="coerce")
-            unread = np.flatnonzero(column.isna() & cells.notna())
-            if unread.size:
-                raise _not_binary(cells.iloc[unread[0]], frame.index[unread[0]], label)
-        numbers[:, place] = column.to_numpy(dtype=float, na_value=np.nan)
-    return numbers
+    return frame.to_numpy(dtype=float, na_value=np.nan)
 
 
-def _is_foreign(cell: object) -> bool:
-    return not isinstance(cell, int | float | str | np.integer | np.floating | np.bool_)
-
-
-def _not_binary(value: object, row: object, label: object) -> InputError:
-    return InputError(f"Column {label!r}, row {row}: {value!r} is not a binary value. {_REMEDY}")
-
-
-def _encode(numbers: NDArray[Any], rows: Any, labels: tuple[Hashable, ...]) -> NDArray[np.int8]:
+def _encode(numbers: NDArray[Any]) -> tuple[NDArray[np.int8], int]:
     order: Any = "F" if numbers.flags.f_contiguous else "C"
     flat = numbers.ravel(order)
     if flat.dtype == np.bool_:
@@ -109,27 +146,13 @@ def _encode(numbers: NDArray[Any], rows: Any, labels: tuple[Hashable, ...]) -> N
     signs = np.empty(flat.size, np.int8)
     parts = [slice(at, at + _VALUES_PER_TASK) for at in range(0, flat.size, _VALUES_PER_TASK)]
     seen = np.bitwise_or.reduce(list(run_threads(lambda p: _to_signs(flat[p], signs[p]), parts)))
-
-    if seen & _SAW_OTHER:
-        row, column = _first(~(np.isin(numbers, (-1, 0, 1)) | np.isnan(numbers)))
-        raise _not_binary(numbers[row, column].item(), rows[row], labels[column])
-    if seen & _SAW_ZERO and seen & _SAW_MINUS:
-        zero, minus = _first(numbers == 0), _first(numbers == -1)
-        raise InputError(
-            f"The data mixes two codings: column {labels[zero[1]]!r}, row {rows[zero[0]]} holds 0 "
-            f"and column {labels[minus[1]]!r}, row {rows[minus[0]]} holds -1. {_REMEDY}"
-        )
-    return signs.reshape(numbers.shape, order=order)
-
-
-def _first(mask: NDArray[np.bool_]) -> tuple[int, int]:
-    return divmod(int(mask.argmax()), mask.shape[1])
+    return signs.reshape(numbers.shape, order=order), int(seen)
 
 
 @kernel
 def _to_signs(numbers: NDArray[Any], signs: NDArray[np.int8]) -> int:
     """Fill ``signs``, and return flags for the kinds of value seen."""
-    saw_zero = saw_minus = saw_other = False
+    saw_zero = saw_minus = saw_other = saw_gap = False
     for at in range(numbers.size):
         value = numbers[at]
         one, zero, minus = value == 1, value == 0, value == -1
@@ -137,4 +160,7 @@ def _to_signs(numbers: NDArray[Any], signs: NDArray[np.int8]) -> int:
         saw_zero |= zero
         saw_minus |= minus
         saw_other |= (value == value) & ~(one | zero | minus)
-    return saw_zero * _SAW_ZERO + saw_minus * _SAW_MINUS + saw_other * _SAW_OTHER
+        saw_gap |= value != value
+    return (
+        saw_zero * _SAW_ZERO + saw_minus * _SAW_MINUS + saw_other * _SAW_OTHER + saw_gap * _SAW_GAP
+    )

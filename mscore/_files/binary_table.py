@@ -1,196 +1,222 @@
-"""Read a table of binary variables, for ``mscore infer``."""
+"""Read a table of variables from a file: ``mscore.read_table``, and what the command reads."""
 
 import os
-import re
-import unicodedata
-from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
-from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from mscore._base.errors import InputError
-from mscore._base.text import counted, name_some
-from mscore._tables import (
-    FALSE_WORDS,
-    TRUE_WORDS,
-    Table,
-    is_missing,
-    looks_like_date,
-    name_key,
-    quoted,
-    read_table,
-)
+from mscore._base.notes import as_note, info
+from mscore._base.text import counted
+from mscore._data.coding import code_columns
+from mscore._data.columns import Column, RawTable, is_gap, value_of
+from mscore._data.reading import Reading, as_list, read_variables
+from mscore._data.table_samples import READ_FROM, arrangement_notes, as_raw, as_read, row_frame
+from mscore._data.validate import as_table
+from mscore._tables import Table, open_sources
+from mscore._tables.read import first_table
 
-# What a cell can be. Zero and minus one are kept apart, because a table with both has three states.
-_MISSING, _UP, _ZERO, _MINUS, _FALSE, _OTHER = range(6)
-_SIGNS = np.array([np.nan, 1, -1, -1, -1], np.float32)
-_ROW_HEADINGS = (
-    {"unnamed0", "index", "id", "row", "rowid", "rowname", "rownames", "name", "obs", "sample"}
-    | {"sampleid", "subject", "subjectid", "participant", "respondent", "bin", "trial"}
-    | {"date", "day", "time", "times", "timestamp", "remarks", "notes", "comment", "comments"}
-)
-_ALLOWED = "Cells must be +1/-1, 0/1 or TRUE/FALSE, and empty or NA where missing."
+# Empty rows at the end are a spreadsheet's padding, if so many in a row are less likely than this.
+_PADDING_CHANCE = 1e-3
 
 
-def read_binary_table(
-    path: str | os.PathLike[str],
+def read_table(
+    source: Any,
     *,
+    columns: Sequence[Hashable] | None = None,
+    exclude: Sequence[Hashable] | None = None,
+    keep: Sequence[Hashable] | None = None,
+    missing: Sequence[Any] | None = None,
+    threshold: float | str | Mapping[Hashable, float | str] | None = None,
+    positive: Any = None,
+    ticks: bool | None = None,
+    transpose: bool = False,
+    variables: str = "binary",
+    levels: Sequence[Any] | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    sheet: str | None = None,
-    header: bool | None = None,
-    strata: str | None = None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Read samples (rows) of binary variables (columns).
+) -> pd.DataFrame:
+    """Read the variables of a table, as the ``mscore`` command does.
+
+    Any two levels are a coding. Identifiers and measurements are left out, and named in the notes.
 
     Parameters
     ----------
-    path : path
-        A text, Excel or Parquet file, which may be compressed.
-    encoding, decimal, sheet : str, optional
-        As for ``read_table``.
+    source : path or table
+        A text, Excel, Parquet, SPSS or Stata file; or an array, a dict of columns, or a pandas,
+        Polars or Arrow table.
+    columns, exclude : list, optional
+        The variables to read, or to leave out: names, or patterns such as ``"phq*"``.
+    keep : list, optional
+        Columns to hand on uncoded, for ``infer``'s ``strata``, ``covariates`` or ``weights``.
+    missing : list, optional
+        Codes or value labels that mean "no answer", such as ``[-9, "Refused"]``.
+    threshold : float, "median" or dict, optional
+        Numbers from this up, or above their column's median, are +1. A dict cuts only the
+        columns that it names.
+    positive : value or list, optional
+        The level that is +1. By default the one that denies nothing, or else the higher.
+    ticks : bool, optional
+        Whether a column of one value and blanks is ticked or not, rather than constant with gaps.
+    transpose : bool
+        Whether each row is a variable.
+    variables : {"binary", "categorical", "ordinal"}
+        As for :func:`mscore.infer`.
+    levels : list, optional
+        Ordinal levels from low to high.
     header : bool, optional
         Whether the first row names the variables. By default, it does unless it reads as data.
-    strata : str, optional
-        A column of labels that is not a variable. It becomes the index of the result.
+    sheet, encoding, decimal : str, optional
+        The worksheet, the text encoding and the decimal mark. By default they are detected.
 
     Returns
     -------
-    frame : DataFrame, shape (n_samples, n_variables)
-        +1, −1 or NaN. Variables with no header are named by their position from 0.
-    notes : list of str
-        What was skipped or assumed.
+    DataFrame, samples × variables
+        +1, −1 or NaN; categories if there are several states. ``attrs["notes"]`` says what was
+        assumed or left out, and :func:`mscore.infer` repeats it.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> survey = {"age": [31, 58, 44], "sad": ["yes", "no", "no"], "tired": [1, -9, 0]}
+    >>> mscore.read_table(survey, missing=[-9]).to_dict("list")
+    {'sad': [1.0, -1.0, -1.0], 'tired': [1.0, nan, -1.0]}
     """
-    table = read_table(path, encoding=encoding, decimal=decimal, sheet=sheet, header=header)
-    if header is None and not any(table.columns):
-        table = _with_numbered_header(table)
-    variables = list(range(len(table.columns)))
-    index = None
-    if strata is not None:
-        column = table.require(strata, remedy="Name one of them as the strata.")
-        index = pd.Index(table.labels(column, required=True), name=table.columns[column])
-        variables.remove(column)
-    states = _states(table, variables)
-    is_variable = [not _describes_rows(table, c, states[:, n]) for n, c in enumerate(variables)]
-    for column in np.compress(np.logical_not(is_variable), variables):
-        name = table.columns[column]
-        table.remarks.append(
-            f"column {quoted(name) if name else column + 1} names or describes the rows, and is "
-            "not treated as a variable."
+    given = {"columns": columns, "exclude": exclude, "missing": missing, "threshold": threshold}
+    given |= {"positive": positive, "ticks": ticks, "transpose": transpose, "levels": levels}
+    reading = Reading(variables=variables, **given)  # type: ignore[arg-type]
+    of_file = {"header": header, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    if isinstance(source, str | os.PathLike):
+        table = open_table(source, reading, **of_file)  # type: ignore[arg-type]
+    elif unused := [name for name, value in of_file.items() if value is not None]:
+        raise InputError(f"{unused[0]} is for files, and would do nothing here. Leave it out.")
+    else:
+        table = as_table(source, 1)
+    raw = as_raw(table, reading)
+    kept = [raw.find(name) for name in as_list(keep)]
+    found = read_variables(raw, reading, taken=kept)
+    samples = as_read(found, reading)
+    if variables == "binary":
+        frame = pd.DataFrame(np.where(samples.values, samples.values, np.float32("nan")))
+    else:
+        frame = pd.DataFrame(dict(enumerate(found.data.values())))
+    frame.columns = pd.Index(samples.labels, tupleize_cols=False)
+    for label, values in row_frame(raw, kept, reading, "covariates").items():
+        frame[label] = values
+    frame.index = raw.index
+    others = [column for column in found.others if column not in kept]
+    notes = [*arrangement_notes(samples, None if transpose else table, others), *found.notes]
+    frame.attrs = {"notes": notes, READ_FROM: raw.name}
+    return frame
+
+
+def read_binary_table(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
+    frame = read_table(path)
+    return frame, frame.attrs["notes"]
+
+
+def open_table(
+    path: str | os.PathLike[str], reading: Reading, *, header: bool | None = None, **options: Any
+) -> RawTable:
+    """The columns of a file, not yet coded. ``options`` are those of ``open_sources``."""
+    sources = list(open_sources(path, **options))
+    if len(sources) == 1 and isinstance(frame := sources[0].content, pd.DataFrame):
+        if frame.empty:
+            raise InputError(f"{sources[0].name} has no rows or no columns.")
+        raw = RawTable.of(frame, sources[0].name)
+        text = f"{raw.name}: the values that the file declares missing were read as missing."
+        return (
+            replace(raw, notes=(info("declared-missing", text),))
+            if frame.attrs.get("value_labels") is not None
+            else raw
         )
-    variables, states = list(compress(variables, is_variable)), states[:, is_variable]
-    _refuse_other_values(table, variables, states)
-    labels = _variable_labels(table, variables)
-    return pd.DataFrame(_SIGNS[states], index=index, columns=labels), table.notes
+    table = first_table(sources, header=header, empty_rows=True)
+    if header is None and any(table.columns) and _header_is_data(table):
+        table = first_table(sources, header=False, empty_rows=True)
+    if header is None and not any(table.columns):
+        table = _with_header_of_codes(table)
+    table = _without_padding(table, reading)
+    return RawTable(
+        _columns(table),
+        pd.RangeIndex(len(table)),
+        lambda row, column: table.place(row, column.position),
+        table.name,
+        table.decimal,
+        tuple(map(as_note, table.notes)),
+    )
 
 
-@lru_cache(maxsize=256)
-def _state(cell: str) -> int:
-    word = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").replace(",", ".")
-    if word in ("(1)", "1-"):  # as accountants write it
-        return _MINUS
-    if is_missing(word):
-        return _MISSING
-    if word in TRUE_WORDS or word in FALSE_WORDS:
-        return _UP if word in TRUE_WORDS else _FALSE
-    if not re.fullmatch(r"[-+]?[01](\.0*)?(e[-+]?0+)?", word):
-        return _OTHER
-    return {1.0: _UP, 0.0: _ZERO, -1.0: _MINUS}[float(word)]
+def _columns(table: Table, limit: int | None = None) -> list[Column]:
+    """Each distinct spelling is looked at once."""
+    columns = []
+    for position, label in enumerate(table.columns[:limit]):
+        encoded = pc.dictionary_encode(table.text(position))
+        cells = encoded.dictionary.to_pylist()
+        columns.append(Column(label, position, cells, encoded.indices.to_numpy()))
+    return columns
 
 
-def _states(table: Table, variables: list[int]) -> np.ndarray:
-    """The state of every cell, rows × variables. Each distinct spelling is looked at once."""
-    states = np.empty((len(table), len(variables)), np.int8, order="F")
-    for position, column in enumerate(variables):
-        encoded = pc.dictionary_encode(table.text(column))
-        known = np.array([_state(cell) for cell in encoded.dictionary.to_pylist()], np.int8)
-        states[:, position] = known[encoded.indices.to_numpy()]
-    return states
+def _header_is_data(table: Table) -> bool:
+    """Words such as "present" make a first row look like names, but names do not recur below."""
+    columns = _columns(table, 20)
+    return len(columns) > 1 and all(
+        column.label != "" and value_of(column.label) in column.tally for column in columns
+    )
 
 
-def _with_numbered_header(table: Table) -> Table:
-    """Take the first row as the header if it numbers the columns, as pandas' 0, 1, 2, ... does."""
+def _with_header_of_codes(table: Table) -> Table:
+    """Take the first row as the header if it numbers the columns, or holds codes such as 296.2."""
     first = [table.text(column)[0].as_py() for column in range(len(table.columns))]
-    names = first[1:] if _state(first[0]) in (_MISSING, _OTHER) else first
-    n_other = sum(_state(name) == _OTHER for name in names)
-    counts = names == [str(number) for number in range(len(names))] and (n_other or not first[0])
-    are_ids = 2 * n_other >= len(names) and all(re.fullmatch(r"\d+", name) for name in names)
-    if len(table) < 2 or len(set(names)) < max(2, len(names)) or not (counts or are_ids):
+    body = replace(table, cells=tuple(cells[1:] for cells in table.cells), lines=table.lines[1:])
+    names = first if value_of(first[0]) in (0.0, 1.0, -1.0) else first[1:]
+    columns = _columns(body, 100)[len(first) - len(names) :]
+    # A cell is no name if it is a level of any column, or stands over measurements.
+    levels = {0.0, 1.0, -1.0}.union(*(c.tally for c in columns if len(c.tally) <= 12))
+    is_name = [
+        value_of(name) not in levels and not is_gap(value_of(name)) and len(column.tally) <= 12
+        for name, column in zip(names, columns, strict=False)
+    ]
+    counts = any(names == [str(start + n) for n in range(len(names))] for start in (0, 1))
+    counts = counts and (any(is_name) or not first[0])
+    differ = len(set(names)) == len(names) and len(first) > 1 and len(table) > 1
+    if not (differ and (counts or 2 * sum(is_name) >= max(len(is_name), 1 + (len(first) > 2)))):
         table.remarks.append(
-            "the first row reads as data, so the variables are numbered from 0. If it is a "
-            "header, add --header."
+            info(
+                "header",
+                "the first row reads as data, so the variables are numbered from 0. If it is a "
+                "header, add --header.",
+            )
         )
         return table
+    line = f"{table.line_word} {table.lines[0]}"
     table.remarks.append(
-        f"the numbers on {table.line_word} {table.lines[0]} were taken as the variables' names."
+        info("header", f"the numbers on {line} were taken as the variables' names.")
     )
-    cells = tuple(cells[1:] for cells in table.cells)
-    return replace(table, columns=tuple(first), cells=cells, lines=table.lines[1:])
+    return replace(body, columns=tuple(first))
 
 
-def _describes_rows(table: Table, column: int, states: np.ndarray) -> bool:
-    """Whether a column holds row names, row numbers, dates or remarks. A typo does not count."""
-    cells = table.text(column)
-    heading = name_key(table.columns[column])
-    has_heading = any(table.columns) and (heading in _ROW_HEADINGS or not (heading or column))
-    if has_heading and len(table) < 5:  # 0, 1, 2 would pass for a variable with one bad cell
-        first = 0 if cells[0].as_py() == "0" else 1
-        if cells.to_pylist() == [str(first + row) for row in range(len(table))]:
-            return True
-    if 2 * (states == _OTHER).sum() <= (states != _MISSING).sum():
-        return False
-    if has_heading or all(map(looks_like_date, table.sample(column))):
-        return True
-    if column or len(table) < 3 or pc.count_distinct(cells).as_py() < len(table):
-        return False
-    try:  # distinct measurements are not names; a running number or a clock is
-        return bool((np.diff(table.numbers(column)) > 0).all())
-    except InputError:
-        return True
-
-
-def _refuse_other_values(table: Table, variables: list[int], states: np.ndarray) -> None:
-    def first(state: int) -> tuple[str, str]:
-        row, position = np.unravel_index((states == state).argmax(), states.shape)
-        column = variables[position]
-        return table.place(int(row), column), quoted(table.text(column)[row].as_py())
-
-    n_other, n_zero, n_minus = (int((states == s).sum()) for s in (_OTHER, _ZERO, _MINUS))
-    if n_other:
-        place, cell = first(_OTHER)
-        more = f", nor {counted(n_other - 1, 'other cell')}" if n_other > 1 else ""
-        raise InputError(f"{place}: {cell} is not binary{more}. {_ALLOWED}")
-    if n_zero and n_minus:
-        place, cell = first(_ZERO if n_zero <= n_minus else _MINUS)
-        raise InputError(
-            f"{place}: {cell} makes a third state, since the table has both 0 and -1. Use +1/-1 "
-            "or 0/1 throughout, and leave missing cells empty."
-        )
-
-
-def _variable_labels(table: Table, variables: list[int]) -> list[str]:
-    if len(variables) < 2:
-        raise InputError(
-            f"{table.name} has {counted(len(variables), 'variable')}, and a network needs at "
-            "least 2. Give one column per variable, separated by commas, tabs or spaces."
-        )
-    labels = [table.columns[column] for column in variables]
-    if not any(labels):
-        return [str(position) for position in range(len(labels))]
-    if "" in labels:
-        raise InputError(
-            f"{table.name}: column {variables[labels.index('')] + 1} has no name in the header. "
-            "Name it or remove it."
-        )
-    label, count = Counter(labels).most_common(1)[0]
-    if count > 1:
-        places = name_some(column + 1 for column in variables if table.columns[column] == label)
-        raise InputError(
-            f"{table.name}: the label {quoted(label)} is a duplicate, in columns {places}. Give "
-            "each variable its own name."
-        )
-    return labels
+def _without_padding(table: Table, reading: Reading) -> Table:
+    """Drop the empty rows, unless a blank is an answer: then they are people who ticked nothing."""
+    empty = np.ones(len(table), bool)
+    for position in range(len(table.columns)):
+        empty &= pc.equal(table.text(position), "").to_numpy(zero_copy_only=False)
+        if not empty.any():
+            return table
+    codings = code_columns(_columns(table), (), reading.ticks) if not reading.transpose else []
+    n_ticked = sum(isinstance(signs, dict) and signs.get("") == -1 for signs in codings)
+    if 2 * n_ticked > len(codings):
+        n_inside = int(np.flatnonzero(~empty)[-1]) + 1
+        chance = ((empty[:n_inside].sum() + 1) / (n_inside + 2)) ** (len(table) - n_inside)
+        drop = (np.arange(len(table)) >= n_inside) & (chance < _PADDING_CHANCE)
+        text = f"{counted((empty & ~drop).sum(), 'empty row')} counted as having no tick"
+        text += f", and {drop.sum():,} at the end as padding." if drop.any() else "."
+        table.remarks.append(info("empty-rows", text))
+        empty = drop
+    cells = tuple(pc.filter(column, ~empty) for column in table.cells)
+    return replace(table, cells=cells, lines=table.lines[~empty])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.samples import Samples
 
@@ -10,7 +11,7 @@ from mscore._data.samples import Samples
 _SERIAL_CORRELATION, _SERIAL_MIN_ROWS = 0.4, 50
 
 
-def data_notes(samples: Samples) -> list[str]:
+def data_notes(samples: Samples) -> list[Note]:
     """Name constant variables, count missing values, and warn of rows that are not independent."""
     packed, notes = samples.packed, []
     absent = packed.n_present == 0
@@ -18,22 +19,22 @@ def data_notes(samples: Samples) -> list[str]:
         names = [samples.labels[i] for i in np.flatnonzero(mask)]
         if names:
             verb = "is" if len(names) == 1 else "are"
-            notes.append(
-                f"{counted(len(names), 'variable')} {verb} {state} and can have no bonds: "
-                f"{name_some(names, 30)}."
-            )
+            text = f"{counted(len(names), 'variable')} {verb} {state} and can have no bonds: "
+            notes.append(warning("constant", f"{text}{name_some(names, 30)}."))
     n_missing = int((packed.n_rows - packed.n_present[~absent]).sum())
     if n_missing:
         share = n_missing / samples.values.size
-        notes.append(f"The data has {counted(n_missing, 'missing value')} ({share:.1%}).")
+        text = f"The data has {counted(n_missing, 'missing value')} ({share:.1%})."
+        notes.append(info("missing-values", text))
     serial = 0.0 if samples.strata is not None else _serial_correlation(samples)
     if serial > _SERIAL_CORRELATION:
-        notes.append(
+        text = (
             "Neighbouring rows resemble each other (typical lag-one correlation "
             f"{serial:.2f}). Every method takes rows as independent, so a slow time series gives "
             "false bonds. Thin the rows, or compare with each column shifted in time. If the "
             "rows are merely sorted, no harm is done."
         )
+        notes.append(warning("serial-correlation", text))
     return notes
 
 

@@ -5,20 +5,29 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from mscore._base.checks import require_choice
 from mscore._base.errors import InputError
+from mscore._base.notes import warning
 from mscore._base.text import name_some
 from mscore._tables.files import table_stem, to_utf8, unpack
 from mscore._tables.layout import NoRowsError, find_table
 from mscore._tables.sheet import Sheet, sheet_from_text
-from mscore._tables.spreadsheets import read_parquet, read_workbook
+from mscore._tables.spreadsheets import read_parquet, read_spss, read_stata, read_workbook
 from mscore._tables.table import Table, table_from_frame
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+# By how the file begins. Before Stata 13 that was its format's number and the byte order.
+_FRAME_READERS = {
+    rb"PAR1\x15": read_parquet,
+    rb"\$FL[23]@\(#\)": read_spss,
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": read_stata,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +43,9 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
 
-    def table(self, *, expect: Collection[str] = (), header: bool | None = True) -> Table:
+    def table(
+        self, *, expect: Collection[str] = (), header: bool | None = True, empty_rows: bool = False
+    ) -> Table:
         """The table in it. See ``read_table`` for the options."""
         content = self.content
         remarks: list[str] = []
@@ -48,6 +59,7 @@ class Source:
         table = find_table(
             content, expect=expect, header=header, decimal=self.decimal, remarks=remarks
         )
+        table = _with_empty_rows(table, content) if empty_rows else table
         del content
         pa.default_memory_pool().release_unused()  # the sheet's cells, now copied into columns
         return table
@@ -65,6 +77,22 @@ class Source:
         return 2 * len(numeric) < max(len(lines), 1)
 
 
+def _with_empty_rows(table: Table, sheet: Sheet) -> Table:
+    """Put back the rows under the header that have a cell for each column, and nothing in them."""
+    filled = sheet.lines[sheet.filled > 0]
+    start = filled[filled < table.lines[0]].max(initial=0)
+    stop = filled[filled > table.lines[-1]].min(initial=sheet.lines[-1] + 1)
+    is_empty = (sheet.filled == 0) & (sheet.widths >= max(2, len(table.columns)))
+    empty = sheet.lines[is_empty & (sheet.lines > start) & (sheet.lines < stop)]
+    if not empty.size:
+        return table
+    lines = np.concatenate([table.lines, empty])
+    order = np.argsort(lines)
+    rows = pa.array(order, mask=order >= len(table))
+    cells = tuple(column.take(rows).fill_null("") for column in table.cells)
+    return replace(table, cells=cells, lines=lines[order])
+
+
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -74,7 +102,7 @@ def read_table(
     expect: Collection[str] = (),
     header: bool | None = True,
 ) -> Table:
-    """Read the table in a text, Excel or Parquet file, which may be compressed.
+    """Read the table in a text, Excel, Parquet, SPSS or Stata file, which may be compressed.
 
     Parameters
     ----------
@@ -97,12 +125,17 @@ def read_table(
         Naming the file, the line and the remedy.
     """
     sources = list(open_sources(path, encoding=encoding, decimal=decimal, sheet=sheet))
+    return first_table(sources, expect=expect, header=header)
+
+
+def first_table(sources: list[Source], *, expect: Collection[str] = (), **options: Any) -> Table:
+    """The table of the first source that has an expected column, or several columns."""
     if len(sources) == 1:
-        return sources[0].table(expect=expect, header=header)
+        return sources[0].table(expect=expect, **options)
     tables, errors = [], []
     for source in sources:
         try:
-            tables.append(source.table(expect=expect, header=header))
+            tables.append(source.table(expect=expect, **options))
         except NoRowsError as error:  # a cover sheet
             errors.append(error)
         if tables and _is_wanted(tables[-1], expect):
@@ -110,9 +143,8 @@ def read_table(
     if not tables:
         raise errors[0]
     table = tables[-1] if _is_wanted(tables[-1], expect) else tables[0]
-    table.remarks.append(
-        f"only this one of {len(sources)} sheets was read. Choose another with sheet= (--sheet)."
-    )
+    text = f"only this one of {len(sources)} sheets was read. Choose another with sheet= (--sheet)."
+    table.remarks.append(warning("one-sheet", text))
     return table
 
 
@@ -166,6 +198,7 @@ def _contents(
         )
     if data.startswith(b"PK\x03\x04"):
         return {**read_workbook(name, data, decimal)} or {table_stem(name): b""}
-    if data.startswith(b"PAR1\x15"):
-        return {table_stem(name): read_parquet(name, data)}
+    for start, read in _FRAME_READERS.items():
+        if re.match(start, data):
+            return {table_stem(name): read(name, data)}
     return {table_stem(name): data}

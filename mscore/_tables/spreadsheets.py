@@ -1,12 +1,14 @@
-"""Excel workbooks and Parquet files."""
+"""Excel workbooks, and Parquet, SPSS and Stata files."""
 
 import io
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mscore._base.errors import LimitError
+from mscore._base.errors import InputError, LimitError
 from mscore._tables.cells import composed
 from mscore._tables.files import damaged, require_room
 from mscore._tables.sheet import Sheet, sheet_from_rows
@@ -41,6 +43,37 @@ def read_parquet(name: str, data: bytes) -> pd.DataFrame:
         return pd.read_parquet(io.BytesIO(data))
     except Exception as error:  # Arrow's errors, and any from bad pandas metadata
         raise damaged(name, error) from None
+
+
+def read_spss(name: str, data: bytes) -> pd.DataFrame:
+    """The stored codes, without those declared missing. ``attrs`` has their ``value_labels``."""
+    try:
+        import pyreadstat
+    except ImportError:
+        raise InputError(
+            f"{name} is an SPSS file, which needs pyreadstat: pip install 'isingselect[spss]'"
+        ) from None
+    with tempfile.TemporaryDirectory() as folder:  # the file may have come out of an archive
+        (path := Path(folder, "table.sav")).write_bytes(data)
+        try:
+            frame, about = pyreadstat.read_sav(str(path))
+        except Exception as error:  # ReadStat's errors share no base
+            raise damaged(name, error) from None
+    frame.attrs["value_labels"] = about.variable_value_labels
+    return frame
+
+
+def read_stata(name: str, data: bytes) -> pd.DataFrame:
+    """As for SPSS. Stata's missing values are ``.`` and ``.a`` to ``.z``."""
+    try:
+        with pd.read_stata(io.BytesIO(data), iterator=True, convert_categoricals=False) as reader:
+            frame, sets = reader.read(), reader.value_labels()
+            # pandas has no public way to ask which set of labels a variable uses.
+            uses = dict(zip(frame, getattr(reader, "_lbllist", frame.columns), strict=True))
+    except Exception as error:  # whatever the parser met
+        raise damaged(name, error) from None
+    frame.attrs["value_labels"] = {column: sets[use] for column, use in uses.items() if use in sets}
+    return frame
 
 
 def _rows(page: Any, decimal: str) -> list[list[str]]:

@@ -31,6 +31,15 @@ def bootstrap_rows(n_rows: int, block: int, rng: np.random.Generator) -> NDArray
     return (starts[:, None] + np.arange(block)).ravel()[:n_rows] % n_rows
 
 
+def subsample_rows(
+    n_rows: int, block: int, rng: np.random.Generator, share: float
+) -> NDArray[np.intp]:
+    """Keep about ``share`` of the rows, in order, as whole blocks and at least one."""
+    sizes = block_sizes(n_rows, min(block, n_rows))
+    n_kept = max(1, int(share * len(sizes) + rng.random()))  # rounded at random, for small strata
+    return np.flatnonzero(np.repeat(rng.permutation(len(sizes)) < n_kept, sizes))
+
+
 def shuffle_columns(values: NDArray[np.int8], rng: np.random.Generator) -> NDArray[np.int8]:
     """Permute each variable's values on its own, which keeps its rate and destroys its bonds.
 

@@ -1,25 +1,48 @@
-"""How often does each bond come back when the rows are drawn again?"""
+"""How often does each bond come back when the rows are drawn again, and how strong is it?"""
 
+import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mscore._base.checks import require_integer
+from mscore._base.checks import require_integer, require_number
 from mscore._base.errors import InputError
+from mscore._base.limits import require_memory
+from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
+from mscore._data.bits import pair_counts
 from mscore._data.network import Bonds, Network, as_adjacency
 from mscore._data.pairs import pair_ends, pair_number
-from mscore._data.row_data import with_row_data
+from mscore._data.reading import Reading
 from mscore._data.samples import Samples
-from mscore._data.validate import as_samples
+from mscore._data.table_samples import table_samples
 from mscore._methods.infer import infer_samples
 from mscore._methods.options import Options
+from mscore._methods.survey import with_survey_notes
 from mscore._run.parallel import parallel_map
-from mscore._trust.resampling import MIN_BLOCKS, bootstrap_rows, seed_batches
+from mscore._trust.odds_ratios import pair_couplings
+from mscore._trust.resampling import (
+    MIN_BLOCKS,
+    bootstrap_rows,
+    seed_batches,
+    subsample_rows,
+)
+
+_INTERVAL = (0.025, 0.975)
+_PAIRS_AT_ONCE = 10_000
+
+
+class _Found(NamedTuple):
+    """The bonds of one network, and which of its variables were constant."""
+
+    pairs: NDArray[np.int64]
+    signs: NDArray[np.int8]
+    couplings: NDArray[np.float64]
+    constant: NDArray[np.bool_]
 
 
 def stability(
@@ -27,8 +50,11 @@ def stability(
     *,
     n_resamples: int = 200,
     block: int | None = None,
+    drop: float | None = None,
     seed: int = 0,
     strata: Any = None,
+    covariates: Any = None,
+    weights: Any = None,
     candidates: Any = None,
     n_jobs: int | None = None,
     client: Any = None,
@@ -45,7 +71,9 @@ def stability(
         Samples × variables, as for :func:`infer`.
     block
         For time series: draw runs of this many consecutive rows. None draws single rows.
-    strata, candidates, **options
+    drop
+        Drop this share of the rows from each resample, instead of drawing with replacement.
+    strata, covariates, weights, candidates, **options
         As for :func:`infer`. Rows are drawn within each stratum.
     n_jobs, client
         Local workers, or a Dask client or address. The result does not depend on them.
@@ -55,33 +83,69 @@ def stability(
     DataFrame
         A row for each pair that is a bond in the data or in any resample, the most frequent
         first: ``source``, ``target``, ``frequency`` (the share of resamples with that bond),
-        ``bond`` (whether the data itself has it), ``sign`` (the data's, or else the commoner)
-        and ``sign_agreement`` (the share of its returns with that sign). ``attrs`` holds the
-        ``notes`` and ``settings``.
+        ``bond`` (whether the data itself has it), ``sign`` (the data's, or else the commoner),
+        ``sign_agreement`` (the share of its returns with that sign), and ``coupling`` with its
+        95% interval ``coupling_low``, ``coupling_high``. A coupling is 0 wherever the pair is no
+        bond. ``attrs`` holds the ``notes``, the ``settings`` and ``strength_correlation``: that
+        which 95% of the resamples' node strengths reach with the data's.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> data = mscore.simulate.planted_model(mscore.simulate.dimers(4)).sample(300, seed=0)
+    >>> top = mscore.stability(data, n_resamples=20).iloc[0]
+    >>> bool(top["frequency"] == 1 and top["coupling_low"] < top["coupling_high"])
+    True
     """
-    n_resamples = require_integer("n_resamples", n_resamples)
-    seed = require_integer("seed", seed, minimum=0)
     inference = Options(**options)
-    samples = with_row_data(as_samples(data), data, strata=strata)
-    length = _checked_block(block, samples.n_samples)
+    row_data = {"strata": strata, "covariates": covariates, "weights": weights}
+    samples = table_samples(data, Reading(variables=inference.variables), **row_data)
     if candidates is not None:
         candidates = as_adjacency(candidates, samples.labels)
-    network = infer_samples(samples, inference, candidates=candidates)
+    network = with_survey_notes(infer_samples(samples, inference, candidates=candidates), samples)
+    plan = {"n_resamples": n_resamples, "block": block, "drop": drop, "seed": seed}
+    return resample(samples, inference, network, candidates, n_jobs=n_jobs, client=client, **plan)
 
-    resample = partial(_resample, samples, inference, candidates, length)
-    batches = seed_batches(seed, n_resamples)
-    counts, n_constant = _tally([], samples.n_variables), np.zeros(samples.n_variables, int)
-    for more, constant in parallel_map(
-        resample, batches, n_jobs=n_jobs, client=client, description="Resampling"
-    ):
-        counts = counts.add(more, fill_value=0)
-        n_constant += constant
 
-    table = _table(counts, network, n_resamples)
-    fragile = np.flatnonzero((n_constant > 0) & ~samples.constant)
-    table.attrs["notes"] = [*network.notes, *_fragile_note([samples.labels[i] for i in fragile])]
+def resample(
+    samples: Samples,
+    options: Options,
+    network: Network,
+    candidates: Any = None,
+    *,
+    n_resamples: Any,
+    block: Any,
+    drop: float | None,
+    seed: Any,
+    **workers: Any,
+) -> pd.DataFrame:
+    """:func:`stability`, given the ``network`` of all the samples."""
+    n_resamples = require_integer("n_resamples", n_resamples)
+    seed = require_integer("seed", seed, minimum=0)
+    drop = None if drop is None else require_number("drop", drop, above=0, below=1)
+    length = _checked_block(block, samples.n_samples)
+    require_memory(
+        60 * n_resamples * network.n_bonds,
+        f"{n_resamples:,} resamples of {network.n_bonds:,} bonds",
+        "Use fewer resamples, or fewer variables.",
+    )
+    draw = partial(_resample, samples, options, candidates, length, drop)
+    batches = parallel_map(
+        draw, seed_batches(seed, n_resamples), description="Resampling", **workers
+    )
+    found, own = [each for batch in batches for each in batch], _found(network, samples)
+
+    table = _table(found, own, network, drop)
+    fragile = np.flatnonzero(np.any([each.constant for each in found], axis=0) & ~own.constant)
+    correlation = _strength_correlation(found, own)
+    table.attrs["notes"] = [
+        *network.notes,
+        *_drop_note(drop, correlation),
+        *_fragile_note([samples.labels[i] for i in fragile]),
+    ]
     settings = {"n_resamples": n_resamples, "block": block, "seed": seed}
-    table.attrs["settings"] = settings | inference.settings()
+    table.attrs["settings"] = settings | ({"drop": drop} if drop else {}) | options.settings()
+    table.attrs["strength_correlation"] = correlation
     return table
 
 
@@ -101,48 +165,104 @@ def _resample(
     options: Options,
     candidates: Any,
     block: int,
+    drop: float | None,
     seeds: list[np.random.SeedSequence],
-) -> tuple[pd.DataFrame, NDArray[np.int64]]:
-    """The tally of some resamples' bonds, and how often each variable was constant."""
+) -> list[_Found]:
     codes = np.zeros(samples.n_samples, np.intp) if samples.strata is None else samples.strata
     groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    found, n_constant = [], np.zeros(samples.n_variables, np.int64)
+    pick = bootstrap_rows if drop is None else partial(subsample_rows, share=1 - drop)
+    found = []
     for rng in map(np.random.default_rng, seeds):
-        rows = np.concatenate([group[bootstrap_rows(len(group), block, rng)] for group in groups])
-        drawn = samples.rows(rows)
-        found.append(infer_samples(drawn, options, candidates=candidates).bonds)
-        n_constant += drawn.constant
-    return _tally(found, samples.n_variables), n_constant
+        rows = [group[pick(len(group), block, rng)] for group in groups if len(group)]
+        drawn = samples.rows(np.concatenate(rows))
+        found.append(_found(infer_samples(drawn, options, candidates=candidates), drawn))
+    return found
 
 
-def _tally(found: list[Bonds], n_variables: int) -> pd.DataFrame:
-    """By pair number: how many times the pair is a bond, and the sum of its signs."""
-    nothing = np.zeros(0, np.int64)
-    pairs = np.concatenate([nothing, *(pair_number(b.first, b.second, n_variables) for b in found)])
-    signs = np.concatenate([nothing, *(bonds.columns["sign"] for bonds in found)])
-    return pd.DataFrame({"returns": 1, "signs": signs}, index=pairs).groupby(level=0).sum()
+def _found(network: Network, samples: Samples) -> _Found:
+    """With the method's own couplings; or those of the pairs alone; or else their strengths."""
+    bonds = network.bonds
+    signs = bonds.columns["sign"]
+    if "coupling" in bonds.columns:
+        couplings = bonds.columns["coupling"]
+    elif samples.states is None and samples.weights is None:
+        couplings = pair_couplings(pair_counts(samples.packed, bonds.first, bonds.second).T)
+    else:
+        couplings = np.where(signs < 0, -1, 1) * bonds.weight
+    pairs = pair_number(bonds.first, bonds.second, network.n_variables)
+    return _Found(pairs, signs, couplings, samples.constant)
 
 
-def _table(counts: pd.DataFrame, network: Network, n_resamples: int) -> pd.DataFrame:
-    counts, original = counts.align(_tally([network.bonds], network.n_variables), fill_value=0)
-    returns, signs = counts["returns"], counts["signs"]
-    bond = original["returns"] > 0
-    sign = np.where(original["signs"].where(bond, signs) < 0, -1, 1)
+def _table(found: list[_Found], own: _Found, network: Network, drop: float | None) -> pd.DataFrame:
+    from scipy.sparse import csr_array
+
+    every = [*found, own]
+    pairs, places = np.unique(np.concatenate([each.pairs for each in every]), return_inverse=True)
+    runs = np.repeat(np.arange(len(every)), [len(each.pairs) for each in every])
+    signs, couplings = (np.concatenate([each[part] for each in every]) for part in (1, 2))
+
+    def total(values: Any, among: NDArray[np.bool_]) -> NDArray[Any]:
+        return np.bincount(places, values * among, minlength=len(pairs))
+
+    is_own = runs == len(found)
+    bond, returns = total(1, is_own) > 0, total(1, ~is_own)
+    sign = np.where(np.where(bond, total(signs, is_own), total(signs, ~is_own)) < 0, -1, 1)
+    sign *= total(signs != 0, np.ones_like(is_own)) > 0  # categories have no sign
+    coupling, limits = total(couplings, is_own), np.zeros((2, len(pairs)))
+    by_run = csr_array((couplings, (places, runs)), shape=(len(pairs), len(every)))
+    for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        part = slice(start, start + _PAIRS_AT_ONCE)
+        limits[:, part] = np.quantile(by_run[part].toarray()[:, :-1], _INTERVAL, axis=1)
+    if drop:  # subsamples scatter about the whole by √(drop / (1 − drop)) of its own error
+        scaled = coupling + (limits - coupling) * math.sqrt((1 - drop) / drop)
+        limits = np.where(limits == 0, 0, scaled)
+        limits.sort(axis=0)
+    agreeing = total(signs == sign[places], ~is_own)
     columns = {
-        "frequency": returns.to_numpy() / n_resamples,
-        "bond": bond.to_numpy(),
+        "frequency": returns / len(found),
+        "bond": bond,
         "sign": sign,
-        "sign_agreement": (1 + sign * (signs / returns).to_numpy()) / 2,
+        "sign_agreement": agreeing / np.where(returns > 0, returns, np.nan),
+        "coupling": coupling,
+        "coupling_low": limits[0],
+        "coupling_high": limits[1],
     }
-    first, second = pair_ends(counts.index.to_numpy(), network.n_variables)
-    table = replace(network, bonds=Bonds(first, second, columns)).edges()
+    table = replace(network, bonds=Bonds(*pair_ends(pairs, network.n_variables), columns)).edges()
     return table.sort_values(["frequency", "bond"], ascending=False, ignore_index=True)
 
 
-def _fragile_note(labels: list[Any]) -> list[str]:
-    if not labels:
+def _strength_correlation(found: list[_Found], own: _Found) -> float:
+    """The correlation between node strengths that 95% of the resamples reach with the data."""
+    n = len(own.constant)
+    strengths = np.array(
+        [
+            np.bincount(np.append(*pair_ends(each.pairs, n)), np.tile(np.abs(each.couplings), 2), n)
+            for each in (own, *found)
+        ],
+        float,
+    )
+    strengths -= strengths.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(strengths, axis=1)
+    if sizes[0] < 1e-12:
+        return math.nan
+    return float(
+        np.quantile(strengths[1:] @ strengths[0] / np.fmax(sizes[1:] * sizes[0], 1e-300), 0.05)
+    )
+
+
+def _drop_note(drop: float | None, correlation: float) -> list[Note]:
+    if not drop or math.isnan(correlation):
         return []
-    return [
+    text = (
+        f"With {drop:.0%} of the rows dropped, the variables' strengths correlate with those of "
+        f"all the rows by at least {correlation:.2f} in 95% of the resamples."
+    )
+    return [info("case-dropping", text)]
+
+
+def _fragile_note(labels: list[Any]) -> list[Note]:
+    text = (
         "These variables change so rarely that they were constant in some resamples, which "
         f"count against their bonds: {name_some(labels)}."
-    ]
+    )
+    return [warning("constant-in-resamples", text)] if labels else []

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mscore._base.limits import require_memory
+from mscore._base.notes import Note, warning
 from mscore._base.text import counted, name_some
 from mscore._data.matrices import StoredMatrices
 from mscore._data.network import Bonds, Network
@@ -128,29 +129,41 @@ def _means(samples: Samples) -> np.ndarray:
     return (2.0 * packed.n_up - packed.n_present) / np.maximum(packed.n_present, 1)
 
 
-def _notes(samples: Samples, penalty: str | float, fits: _Regressions, n_bonds: int) -> list[str]:
+def _notes(samples: Samples, penalty: str | float, fits: _Regressions, n_bonds: int) -> list[Note]:
     notes = []
     if not fits.converged.all():
         names = [samples.labels[i] for i in np.flatnonzero(~fits.converged)]
         notes.append(
-            f"PLM did not converge for {counted(len(names), 'variable')}: {name_some(names)}. "
-            "Their bonds are unreliable. Use a larger penalty."
+            warning(
+                "not-converged",
+                f"PLM did not converge for {counted(len(names), 'variable')}: {name_some(names)}. "
+                "Their bonds are unreliable. Use a larger penalty.",
+            )
         )
     if copies := _copies(samples):
         notes.append(
-            f"PLM cannot tell apart variables that are exact copies or opposites, so which of "
-            f"them gets a bond to a third is arbitrary: {name_some(copies)}."
+            warning(
+                "copies",
+                f"PLM cannot tell apart variables that are exact copies or opposites, so which of "
+                f"them gets a bond to a third is arbitrary: {name_some(copies)}.",
+            )
         )
     if not n_bonds:
         notes.append(
-            "No pair is correlated enough to outweigh PLM's penalty, so the graph is empty. That "
-            "does not show independence."
+            warning(
+                "empty",
+                "No pair is correlated enough to outweigh PLM's penalty, so the graph is empty. "
+                "That does not show independence.",
+            )
         )
     elif penalty in ("variable", "graph"):
         who = "every variable" if penalty == "variable" else "the most correlated pairs"
         notes.append(
-            f"Half of λ_max gives {who} a bond even in pure noise, so a weak bond is not "
-            "evidence of interaction. penalty='ebic' can leave a variable unbonded."
+            warning(
+                "bonds-in-noise",
+                f"Half of λ_max gives {who} a bond even in pure noise, so a weak bond is not "
+                "evidence of interaction. penalty='ebic' can leave a variable unbonded.",
+            )
         )
     return notes
 

@@ -19,7 +19,7 @@ def data():
 @pytest.mark.parametrize("method", ["ms", "cavity", "plm"])
 def test_planted_bonds_return_with_their_signs(data, method):
     table = mscore.stability(data, method=method, n_resamples=20)
-    assert table.head(2).to_numpy().tolist() == [
+    assert table.iloc[:2, :6].to_numpy().tolist() == [
         ["a", "b", 1.0, True, 1, 1.0],
         ["c", "d", 1.0, True, -1, 1.0],
     ]

@@ -1,0 +1,302 @@
+"""The one set of rules that finds the variables of a table, whether from a file or from Python."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mscore._base.checks import require_choice, require_number
+from mscore._base.errors import InputError
+from mscore._base.notes import Note, info, warning
+from mscore._base.text import counted, name_some
+from mscore._data.coding import Signs, Strays, code_columns, coding_notes, is_standard
+from mscore._data.columns import Column, RawTable, is_gap, value_of
+from mscore._data.levels import as_levels, cut, far_codes
+from mscore._data.states import MAX_STATES
+from mscore._data.validate import NotBinaryError
+from mscore._tables import quoted
+
+_MORE_LEVELS = (
+    "To cut at a value, use --threshold (threshold= in read_table). For more states, use "
+    "variables='categorical' or 'ordinal' (--variables)."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """See :func:`mscore.read_table`. ``signs`` fixes the codings that an earlier table had."""
+
+    columns: Sequence[Hashable] = ()
+    exclude: Sequence[Hashable] = ()
+    missing: Sequence[Any] = ()
+    threshold: float | str | Mapping[Hashable, float | str] | None = None
+    positive: Sequence[Any] = ()
+    ticks: bool | None = None
+    transpose: bool = False
+    levels: Sequence[Any] = ()
+    variables: str = "binary"
+    signs: Mapping[Hashable, Signs] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("columns", "exclude", "missing", "positive", "levels"):
+            object.__setattr__(self, name, as_list(getattr(self, name)))
+        require_choice("variables", self.variables, ("binary", "categorical", "ordinal"))
+        cuts = self.threshold.values() if isinstance(self.threshold, Mapping) else [self.threshold]
+        for each in cuts:
+            if each not in (None, "median"):
+                require_number("threshold, unless it is 'median',", each)
+        binary = self.variables == "binary"
+        for name in ("levels",) if binary else ("threshold", "positive", "ticks"):
+            if getattr(self, name) not in (None, []):
+                raise InputError(
+                    f"{name} would do nothing with variables={self.variables!r}. Leave it out, or "
+                    f"use variables={'ordinal' if binary else 'binary'!r}."
+                )
+
+
+def as_list(given: Any) -> list[Any]:
+    """One name or value, or several, or None."""
+    return list(given) if pd.api.types.is_list_like(given) else [] if given is None else [given]
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """What was read: by label, int8 signs with 0 for missing, or a Categorical of states."""
+
+    data: dict[Hashable, Any]
+    others: list[Column]  # all that are no variables
+    signs: dict[Hashable, Signs]
+    notes: list[Note]
+
+    @property
+    def values(self) -> np.ndarray:
+        """Samples × variables, if they are binary."""
+        return np.array(list(self.data.values()), np.int8).T
+
+
+def read_variables(
+    table: RawTable,
+    reading: Reading,
+    *,
+    taken: Collection[Column] = (),
+    quiet: Collection[Hashable] = (),
+    min_variables: int = 2,
+) -> Variables:
+    """Code the columns that are variables, and name the rest.
+
+    ``taken`` are columns that have another use. No note is needed if one in ``quiet`` is left out.
+    """
+    missing = {value_of(code) for code in reading.missing}
+    chosen = [c.without(missing) if missing else c for c in _chosen(table, reading, taken)]
+    read = _read_binary if reading.variables == "binary" else _read_states
+    data, signs, notes = read(table, chosen, reading)
+    kept = [column for column in chosen if column in data]
+    left_out = [column for column in chosen if column not in data]
+    if len(kept) < min_variables or (left_out and reading.columns):
+        raise _too_few(table, reading, len(kept), left_out, min_variables)
+
+    unexplained = [column for column in left_out if column.label not in quiet]
+    notes = [*_left_out_notes(table, unexplained, reading), *notes]
+    if n_declared := sum(int((column.codes < 0).sum()) for column in kept):
+        text = f"{counted(n_declared, 'cell')} had a missing code: {name_some(reading.missing)}."
+        notes.append(info("missing-codes", text))
+    labels = dict(zip(kept, _labels(table, kept), strict=True))
+    positions = {column.position for column in kept}
+    return Variables(
+        {labels[column]: data[column] for column in kept},
+        [column for column in table.columns if column.position not in positions],
+        {labels[column]: each for column, each in signs.items()},
+        [*table.notes, *(in_file(table, note) for note in notes)],
+    )
+
+
+def in_file(table: RawTable, note: Note) -> Note:
+    """A note with the name of the file in front, if there is one."""
+    return note.reworded(f"{table.name}: {note}") if table.name else note
+
+
+def describes_rows(table: RawTable, column: Column) -> bool:
+    """Whether a column holds names, row numbers, dates or remarks, unless it is plainly binary."""
+    is_unnamed_first = column.position == 0 and column.label == "" != table.columns[-1].label
+    return is_unnamed_first or column.has_row_heading or column.names_rows
+
+
+def _chosen(table: RawTable, reading: Reading, taken: Collection[Column]) -> list[Column]:
+    def matching(wanted: Hashable) -> list[Column]:
+        exact = [column for column in table.columns if column.label == wanted]
+        like = [c for c in table.columns if fnmatchcase(str(c.label), str(wanted))]
+        return exact or like or [table.find(wanted)]
+
+    unwanted = {c.position for c in (*taken, *(c for w in reading.exclude for c in matching(w)))}
+    wanted = [column for name in reading.columns for column in matching(name)] or table.columns
+    return [column for column in dict.fromkeys(wanted) if column.position not in unwanted]
+
+
+_Read = tuple[dict[Column, Any], dict[Column, Signs], list[Note]]
+
+
+def _read_binary(table: RawTable, columns: list[Column], reading: Reading) -> _Read:
+    data, notes = _cut_columns(table, columns, reading)
+    rest = [column for column in columns if column not in data]
+    codings = code_columns(rest, {value_of(level) for level in reading.positive}, reading.ticks)
+    signs, strays = {}, []
+    for column, coding in zip(rest, codings, strict=True):
+        if fixed := reading.signs.get(column.label):
+            odd = [value for value in column.tally if value not in fixed and not is_gap(value)]
+            coding = Strays(odd) if odd else fixed
+        elif not reading.columns and describes_rows(table, column):
+            coding = coding if _is_plainly_binary(column, coding) else None
+        if isinstance(coding, Strays):
+            strays.append((column, coding.values))
+        elif coding is not None:
+            signs[column] = coding
+            data[column] = column.per_row([coding.get(v, 0) for v in column.values], 0, np.int8)
+    if strays:
+        raise _stray_error(table, strays)
+    return data, signs, [*notes, *coding_notes(signs.items())]
+
+
+def _is_plainly_binary(column: Column, coding: Signs | Strays | None) -> bool:
+    """A variable may be called "day" or "trial". But 0, 1, 2 are row numbers, not one slip."""
+    if isinstance(coding, Strays):
+        n_odd = sum(column.tally[value] for value in coding.values)
+        return {0.0, 1.0} <= column.tally.keys() and 5 * n_odd < len(column.codes)
+    return coding is not None and (is_standard(coding) or {"yes", "no"} <= coding.keys())
+
+
+def _cut_columns(
+    table: RawTable, columns: list[Column], reading: Reading
+) -> tuple[dict[Column, Any], list[Note]]:
+    if reading.threshold is None:
+        return {}, []
+    if isinstance(reading.threshold, Mapping):
+        at = {table.find(name).position: each for name, each in reading.threshold.items()}
+    else:
+        at = {
+            column.position: reading.threshold
+            for column in columns
+            if reading.columns or not describes_rows(table, column)
+        }
+    data, names = {}, {each: [] for each in at.values()}  # type: ignore[var-annotated]
+    for column in columns:
+        if column.position in at and (numbers := table.numbers(column)) is not None:
+            data[column] = cut(numbers, at[column.position])
+            names[at[column.position]].append(column.name)
+    if not data:
+        raise InputError(f"{table.title} has no column of numbers to cut. Leave threshold out.")
+    parts = [
+        f"{'above the median' if each == 'median' else f'{each:g} or more'} is +1 in {name_some(n)}"
+        for each, n in names.items()
+        if n
+    ]
+    notes = [info("threshold", f"Numbers were cut: {'; '.join(parts)}.")]
+    if codes := [f"{c.spelled(value)} in {c.name}" for c in data for value in far_codes(c)]:
+        text = (
+            f"These look like codes for 'no answer', but were cut as numbers: {name_some(codes)}. "
+            "If they are such codes, declare them with --missing (missing= in read_table)."
+        )
+        notes.insert(0, warning("odd-levels", text))
+    return data, notes
+
+
+def _read_states(table: RawTable, columns: list[Column], reading: Reading) -> _Read:
+    ordinal, data = reading.variables == "ordinal", {}
+    for column in columns:
+        if not reading.columns and len(column.tally) > 2 and describes_rows(table, column):
+            continue
+        if (levels := as_levels(table, column, ordinal, reading.levels)) is not None:
+            data[column] = levels
+    orders = {
+        " < ".join(map(str, levels.categories))
+        for levels in data.values()
+        if ordinal and len(levels.categories) > 2 and levels.categories.dtype.kind == "O"
+    }
+    text = f"The levels were put in this order: {'; '.join(sorted(orders)[:6])}."
+    return data, {}, [info("level-order", text)] if orders else []
+
+
+def _stray_error(table: RawTable, strays: list[tuple[Column, list[Any]]]) -> InputError:
+    column, values = strays[0]
+    n_more = sum(each.tally[value] for each, odd in strays for value in odd) - 1
+    more = f", nor {counted(n_more, 'other cell')}" if n_more else ""
+    rest = [column.spelled(v) for v in column.tally if v not in values and not is_gap(v)]
+    code = column.cells[column.values.index(values[0])]
+    code = f"{code:g}" if isinstance(code, float) else str(code)
+    flag = code if isinstance(values[0], float) else quoted(code)
+    if values[0] in (0.0, -1.0):
+        more += ": it makes a third state, or mixes two codings"
+    return NotBinaryError(
+        f"{table.first_cell(column, values)} is not a binary value{more}. The rest of the column "
+        f"is {' or '.join(sorted(rest)[:4])}. Correct it, or if it means 'no answer', use "
+        f"--missing={flag} (missing=[{flag}] in read_table). To leave the column out, use "
+        f"--exclude (exclude=). {_MORE_LEVELS}"
+    )
+
+
+def _too_few(
+    table: RawTable, reading: Reading, n_kept: int, left_out: list[Column], min_variables: int
+) -> InputError:
+    start = (
+        f"At least {min_variables} variables are needed, but {table.name or 'the data'} has "
+        f"{counted(n_kept, 'variable')}."
+    )
+    measured = [c for c in left_out if reading.columns or not describes_rows(table, c)]
+    if not measured:
+        aside = f" These describe the rows: {name_some(c.name for c in left_out)}." * bool(left_out)
+        return InputError(f"{start}{aside} Give one column per variable and one row per sample.")
+    column, start = measured[0], f" {start}" * (n_kept < min_variables)
+    present = [value for value in column.tally if not is_gap(value)]
+    odd = [value for value in present if value not in (0.0, 1.0)] or present
+    cell, has = table.first_cell(column, odd), counted(len(present), "different value")
+    if reading.variables != "binary":
+        return InputError(
+            f"{cell} is one of {has}, so the column looks like measurements or identifiers. A "
+            f"variable may have up to {MAX_STATES} states, which recur.{start} Group its values, "
+            "or leave it out."
+        )
+    return NotBinaryError(
+        f"{cell} is not a binary value: the column has {has}.{start} {_MORE_LEVELS} Declare "
+        "codes for 'no answer' with --missing (missing= in read_table)."
+    )
+
+
+def _left_out_notes(table: RawTable, left_out: list[Column], reading: Reading) -> list[Note]:
+    names = [c for c in left_out if describes_rows(table, c) or len(c.tally) == 1]
+    measured = [column for column in left_out if column not in names]
+    notes = []
+    if measured:
+        binary = reading.variables == "binary"
+        why = "more than two values" if binary else "too many values to be states"
+        remedy = (
+            f" To hold one fixed, use --method cavity --covariates {measured[0].name} "
+            f"(covariates={measured[0].label!r}). {_MORE_LEVELS}"
+        )
+        text = f"Left out, for having {why}: {name_some((c.name for c in measured), 30)}."
+        notes.append(warning("left-out", text + remedy * binary))
+    if names:
+        text = (
+            "A column that names or describes the rows is not treated as a variable: "
+            f"{name_some(column.name for column in names)}."
+        )
+        notes.append(info("row-names", text))
+    return notes
+
+
+def _labels(table: RawTable, kept: list[Column]) -> list[Hashable]:
+    if not any(column.label != "" for column in table.columns):
+        return [str(position) for position in range(len(kept))]
+    seen: dict[str, Column] = {}
+    for column in kept:
+        if column.label == "" and table.name:
+            raise InputError(
+                f"{table.name}: {column.name} has no name in the header. Name it or remove it."
+            )
+        if (twin := seen.setdefault(str(column.label), column)) is not column:
+            raise InputError(
+                f"{table.title}: the label {quoted(column.name)} is a duplicate, in columns "
+                f"{twin.position + 1}, {column.position + 1}. Give each variable its own name."
+            )
+    return [column.label for column in kept]
