@@ -43,11 +43,15 @@ _READING: dict[str, dict[str, Any]] = {
     "position_series": {**_NAME, "help": "Which NWB series, or which columns, as in x2,y2."},
     "position_file": {"metavar": "FILE", "help": "Take position from this table: time, x, y."},
     "position_time_unit": {"type": _TIME_UNITS, "help": "The tracking's own unit of time."},
-    "position_rate": {**_HERTZ, "help": "The rate, if tracking times are frame numbers."},
+    "position_rate": {**_HERTZ, "help": "The tracking's frames a second, to set its times."},
     "position_offset": {**_SECONDS, "help": "Add this to the tracking's times."},
-    "ignore_position": {"is_flag": True, "help": "Treat the whole recording as one cell."},
+    "ignore_position": {"is_flag": True, "help": "Treat the whole recording as one spatial bin."},
     "max_gap": {**_SECONDS, "help": "The longest gap in tracking to bridge.  [default: 0.5]"},
     "max_still": {**_SECONDS, "help": "A position unchanged for longer is a stuck tracker."},
+    "sort_spikes": {"is_flag": True, "help": "Sort spike times that run backwards on one clock."},
+    "keep_invalid": {"metavar": "TAG,...", "help": "Keep NWB's invalid times so tagged, or all."},
+    "frame_rate": {**_HERTZ, "help": "PATH is binned activity, such as calcium, at this rate."},
+    "activity_threshold": {"type": float, "help": "A frame above this is active.  [default: 0]"},
 }
 
 
@@ -102,8 +106,9 @@ def _take_given(values: dict[str, Any], names: list[str]) -> dict[str, Any]:
 def inspect(source: RecordingSource) -> None:
     """Show what was found in a recording.
 
-    PATH is an NWB file, a folder of tables, or a Phy, Kilosort or Neuroscope folder. The
-    options are those of run, so a selection can be tried here first.
+    PATH is an NWB, CellExplorer, .nex, .plx or .nev file, a folder of tables, or a Phy,
+    Kilosort, Neuroscope or ALF folder. The options are those of run, so a selection can be
+    tried here first.
     """
     from msbio._data.shared_spikes import find_shared_spikes, shared_spike_notes
     from msbio._output.overview import overview

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from msbio._data.conditions import HEAD_DIRECTION, radians_at
 from msbio._data.intervals import Intervals, contains, duration, intersect, seconds
 from msbio._data.position import Position
+from mscore._base.checks import require_number
 from mscore._base.text import counted
 
 # Marks an NWB file as simulated.
@@ -81,13 +82,14 @@ class Recording:
         head_direction: Any = None,
         **options: Any,
     ) -> "Recording":
-        """A recording from arrays, pandas or pynapple objects.
+        """A recording from arrays, or from pandas, pynapple, Neo or SpikeInterface objects.
 
         Parameters
         ----------
-        spikes : list or dict of arrays, DataFrame, or pynapple.TsGroup
+        spikes : list or dict of arrays, (times, clusters), DataFrame, or a library's object
             Each unit's spike times in seconds. A dict's keys are the labels. A DataFrame has a
-            row per spike, with columns ``unit`` and ``time``.
+            row per spike, with columns ``unit`` and ``time``. Also a padded matrix, a TsGroup, Neo
+            trains, a Neo Segment or Block, or a SpikeInterface sorting.
         units : DataFrame or dict of columns, optional
             A row per unit, such as ``cell_type``. Matched by label if its index holds the
             labels, and otherwise by order.
@@ -106,6 +108,12 @@ class Recording:
         head_direction : (times, angles), Series or pynapple.Tsd, optional
         **options
             Those of ``msbio.read_recording``, such as ``time_unit``.
+
+        Examples
+        --------
+        >>> import msbio
+        >>> msbio.Recording.from_arrays({"a": [0.1, 0.5], "b": [0.2]}, valid=(0, 1)).duration
+        1.0
         """
         from msbio._readers.arrays import read_arrays
         from msbio._readers.assemble import assemble
@@ -124,6 +132,43 @@ class Recording:
             trials=trials,
             head_direction=head_direction,
         )
+        return assemble(found, settings)
+
+    @classmethod
+    def from_binned(
+        cls, activity: Any, *, rate: float | None = None, times: Any = None, **options: Any
+    ) -> "Recording":
+        """A recording from spike counts or deconvolved calcium. Each frame becomes one bin.
+
+        Parameters
+        ----------
+        activity : array (units × frames), or DataFrame or pynapple.TsdFrame (frames × units)
+            A unit is active in a frame if its value is above ``activity_threshold``, by default
+            0. NaN means that it was not observed.
+        rate : float, optional
+            Frames a second. The first frame starts at 0.
+        times : array, optional
+            Each frame's time in seconds, in place of ``rate``. Gaps are left out. By default,
+            those that the DataFrame or TsdFrame holds.
+        **options
+            ``activity_threshold``, and the keywords of ``from_arrays``, such as ``position``.
+
+        Examples
+        --------
+        >>> import msbio
+        >>> recording = msbio.Recording.from_binned([[0, 2, 0, 1], [1, 0, 0, 0]], rate=10)
+        >>> recording.resolution, recording.unit_table()["n_spikes"].tolist()
+        (0.1, [2, 1])
+        """
+        from msbio._readers.arrays import read_arrays
+        from msbio._readers.assemble import assemble
+        from msbio._readers.source import ReadOptions
+
+        reading = {name: options.pop(name) for name in vars(ReadOptions()) if name in options}
+        if rate is not None:
+            reading["frame_rate"] = require_number("rate", rate, above=0)
+        settings = ReadOptions(**reading)
+        found = read_arrays(activity, settings, binned=True, times=times, **options)
         return assemble(found, settings)
 
     @property
@@ -190,6 +235,14 @@ class Recording:
         where : str, list of str or dict
             Conditions on the columns of ``unit_table()``: ``"quality=good"``, ``"rate_hz>0.5"``,
             ``"tetrode!=3,4"``, or ``{"cell_type": ["grid", "interneuron"]}``.
+
+        Examples
+        --------
+        >>> import msbio
+        >>> recording = msbio.Recording.from_arrays([[0.1, 9.0], [4.0]], tetrodes=[1, 2])
+        >>> chosen = recording.select(start=2, stop=5, where="tetrode=2")
+        >>> chosen.labels, chosen.duration
+        (('1',), 3.0)
         """
         from msbio._data import selection
 

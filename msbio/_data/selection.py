@@ -25,6 +25,7 @@ from msbio._data.recording import Recording
 from msbio._data.trains import silences
 from mscore._base.checks import require_number
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*")
@@ -99,8 +100,11 @@ def by_unit(recording: Recording, units: Any, where: Any) -> Recording:
     if kept.all():
         return recording
     return recording.with_note(
-        f"Selected {kept.sum():,} of {counted(len(kept), 'unit')}, leaving out "
-        f"{name_some(labels[~kept])}.",
+        info(
+            "selection",
+            f"Selected {kept.sum():,} of {counted(len(kept), 'unit')}, leaving out "
+            f"{name_some(labels[~kept])}.",
+        ),
         spikes=tuple(compress(recording.spikes, kept)),
         observed=tuple(compress(recording.observed, kept)),
         units=recording.units[kept],
@@ -119,8 +123,11 @@ def _keep(recording: Recording, time: Intervals, what: str, hint: str = "") -> R
             f"Selecting {what} leaves nothing of the valid time, which lies from {span}.{hint}"
         )
     return recording.with_note(
-        f"Selected {what}: {seconds(duration(valid))} kept, "
-        f"{seconds(recording.duration - duration(valid))} left out.",
+        info(
+            "selection",
+            f"Selected {what}: {seconds(duration(valid))} kept, "
+            f"{seconds(recording.duration - duration(valid))} left out.",
+        ),
         valid=valid,
     )
 

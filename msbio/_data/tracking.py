@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from msbio._data.axes import plane
 from msbio._data.intervals import (
     between_samples,
     contains,
@@ -22,6 +23,7 @@ from msbio._data.intervals import (
 )
 from msbio._data.position import Position
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 
 Floats = NDArray[np.float64]
@@ -54,6 +56,8 @@ class Track:
     time_unit: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+    rate: float | None = None  # if the source stores a start and a rate in place of the times
+    heading: "Track | None" = None
 
 
 def clean_track(
@@ -67,7 +71,11 @@ def clean_track(
         if lost.any():
             places[lost] = np.nan
             notes.append(
-                f"Lost tracking was left out: {lost.sum():,} of {len(times):,} samples {reason}"
+                info(
+                    "lost_tracking",
+                    f"Lost tracking was left out: {lost.sum():,} of {len(times):,} samples "
+                    f"{reason}",
+                )
             )
 
     lose(~(np.abs(places) < _FARTHEST).all(axis=1), "with no position (NaN).")
@@ -87,8 +95,11 @@ def clean_track(
     )
     if rests.any():
         notes.append(
-            f"The position does not change at all from {_spans(times, rests)}, which was kept as "
-            "rest. If the tracker was stuck, set max_still= (--max-still) in seconds."
+            info(
+                "long_rest",
+                f"The position does not change at all from {_spans(times, rests)}, which was kept "
+                "as rest. If the tracker was stuck, set max_still= (--max-still) in seconds.",
+            )
         )
     tracked = between_samples(times, _bridged_steps(times, places, max_gap, notes))
     if not len(tracked):
@@ -103,22 +114,13 @@ def clean_track(
 def _plane(track: Track, notes: list[str]) -> Floats:
     """One or two columns: x, or x and y."""
     values = track.values[:, None] if track.values.ndim == 1 else track.values
-    if values.ndim != 2 or len(values) != len(track.times) or not 1 <= values.shape[1] <= 4:
+    if values.ndim != 2 or len(values) != len(track.times) or not 1 <= values.shape[1] <= 5:
         raise InputError(
             f"The position has shape {track.values.shape} and {counted(len(track.times), 'time')}."
-            f" It needs one row per time, and one to four columns. Or use {IGNORE_POSITION}."
+            " It needs one row per time, and one to four columns of places. Or use "
+            f"{IGNORE_POSITION}."
         )
-    if values.shape[1] > 2:
-        others = "the third (height)" if values.shape[1] == 3 else "the others (a second LED)"
-        notes.append(f"The first two position columns were used as x and y, and not {others}.")
-    places = np.array(values[:, :2], np.float64)
-    varies = [len(np.unique(axis[np.isfinite(axis)])) > 1 for axis in places.T]
-    if varies in ([True, False], [False, True]):
-        notes.append(
-            f"The {'xy'[varies[0]]} coordinate is missing or never changes, so position is 1D."
-        )
-        return places[:, varies]
-    return places
+    return plane(track.times, values, notes)
 
 
 def _in_time_order(times: Floats, places: Floats, notes: list[str]) -> tuple[Floats, Floats]:
@@ -140,10 +142,16 @@ def _in_time_order(times: Floats, places: Floats, notes: list[str]) -> tuple[Flo
             f"{IGNORE_POSITION}."
         )
     if len(backward):
-        notes.append("The tracking was not in order of time, and was sorted.")
+        notes.append(
+            info("tracking_order", "The tracking was not in order of time, and was sorted.")
+        )
     if n_dropped := len(times) - len(ordered):
         notes.append(
-            f"Left out {counted(n_dropped, 'tracking sample')} with a missing or repeated time."
+            info(
+                "tracking_order",
+                f"Left out {counted(n_dropped, 'tracking sample')} with a missing or repeated "
+                "time.",
+            )
         )
     return ordered, places[timed][first]
 
@@ -259,8 +267,11 @@ def _bridged_steps(times: Floats, places: Floats, max_gap: float | None, notes: 
         max_gap = max(_GAP_SECONDS, _GAP_FRAMES * float(np.median(waits)))
     if (gaps := waits > max_gap).any():
         notes.append(
-            f"Lost tracking was left out: {counted(int(gaps.sum()), 'gap')} longer than "
-            f"{seconds(max_gap)} (max_gap=, --max-gap), {seconds(waits[gaps].sum())} in all."
+            info(
+                "lost_tracking",
+                f"Lost tracking was left out: {counted(int(gaps.sum()), 'gap')} longer than "
+                f"{seconds(max_gap)} (max_gap=, --max-gap), {seconds(waits[gaps].sum())} in all.",
+            )
         )
     return ~gaps & ~np.isnan(_steps(places))
 

@@ -30,6 +30,16 @@ def write_nwb(
 
     A recording has no date, so the session starts on 1 January 1970. Time that is not valid,
     such as what ``select`` left out, is written as ``invalid_times``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import msbio
+    >>> recording = msbio.Recording.from_arrays({"a": [0.1, 0.5], "b": [0.2]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msbio.write_nwb(recording, f"{folder}/session.nwb")
+    ...     print(msbio.read_recording(f"{folder}/session.nwb").labels)
+    ('a', 'b')
     """
     from pynwb import NWBHDF5IO, NWBFile
 

@@ -23,10 +23,11 @@ def overview(recording: Recording, n_shared_pairs: int) -> str:
         "Valid time": f"{seconds(recording.duration)} in "
         f"{counted(len(valid), 'stretch', 'stretches')}, from "
         f"{span_text(valid[0, 0], valid[-1, 1])}",
+        "Time step": f"{1000 * step:.4g} ms" if (step := recording.resolution) else "not stated",
         "Position": _position(recording),
         "Tetrodes": _tally(units, "tetrode"),
         "Cell types": _tally(units, "cell_type"),
-        "Shared spikes": counted(n_shared_pairs, "pair") if "tetrode" in units else "not checked",
+        "Shared spikes": counted(n_shared_pairs, "pair"),
         "Epochs": _epochs(recording.epochs),
         "Conditions": name_some(recording.conditions, 30) or "none",
         "Unit columns": name_some(units.columns, 60),

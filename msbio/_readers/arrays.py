@@ -1,19 +1,28 @@
-"""Take a recording from arrays, pandas or pynapple objects. pynapple is never imported."""
+"""Take a recording from arrays, pandas and other libraries' objects, never importing those."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from msbio._data.columns import as_text
-from msbio._data.conditions import interval_table
-from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge
+from msbio._data.conditions import interval_table, labelled_intervals
+from msbio._data.intervals import ALWAYS, Intervals, as_intervals, intersect
 from msbio._data.tracking import Track
-from msbio._readers.source import Epoch, Found, ReadOptions
+from msbio._readers.binned import from_activity
+from msbio._readers.layouts import (
+    BINNED_REMEDY,
+    as_pair,
+    numbers,
+    refuse_activity,
+    units_are_columns,
+)
+from msbio._readers.objects import from_object, from_trains, is_pynapple
+from msbio._readers.source import Epoch, Found, ReadOptions, add_trials, found_by_cluster
 from msbio._readers.tables import spikes_from_table, track_from_table
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted
 from mscore._tables import table_from_frame
 
@@ -30,9 +39,12 @@ def read_arrays(
     observed: Any = None,
     trials: Any = None,
     head_direction: Any = None,
+    binned: bool = False,
+    times: Any = None,
 ) -> Found:
     """See ``Recording.from_arrays``."""
-    found = _spikes(spikes, options)
+    binned = binned or options.frame_rate is not None
+    found = from_activity(spikes, times, options) if binned else _spikes(spikes, options)
     ids = found.units.index
     if units is not None:
         columns = units if isinstance(units, pd.DataFrame | Mapping) else {"label": units}
@@ -49,80 +61,40 @@ def read_arrays(
     if valid is not None:
         found.recorded = as_intervals(valid, "valid")
     if observed is not None:
-        found.observed = [_observed(time) for time in _per_unit(observed, ids, "observed")]
+        given = [_observed(time) for time in _per_unit(observed, ids, "observed")]
+        found.observed = (
+            list(map(intersect, given, found.observed)) if binned and found.observed else given
+        )
     if trials is not None:
-        table = interval_table(trials, "The trials")
-        found.epochs += [("trials", *ends) for ends in table[["start", "stop"]].to_numpy()]
-        for name in table.columns[2:]:
-            found.conditions[f"trials.{name}"] = table[["start", "stop"]].assign(label=table[name])
+        add_trials(found, interval_table(trials, "The trials"))
     if head_direction is not None:
         found.heading = _heading(head_direction)
     return found
 
 
-def _is_pynapple(thing: Any) -> bool:
-    return hasattr(thing, "time_support")
-
-
 def _spikes(spikes: Any, options: ReadOptions) -> Found:
     if isinstance(spikes, pd.DataFrame):
         return spikes_from_table(table_from_frame(spikes, "The spike table"), options)
-    if isinstance(spikes, str | bytes) or not hasattr(spikes, "__iter__"):
+    if (found := from_object(spikes)) is not None:
+        return found
+    if isinstance(spikes, str | bytes) or not np.iterable(spikes):
         raise InputError(
             f"A recording cannot be made from {type(spikes).__name__}. Give read_recording a "
             "path or an NWBFile, or Recording.from_arrays an array of spike times per unit."
         )
+    if hasattr(spikes, "toarray"):
+        raise InputError(f"A sparse matrix holds binned activity, not times. {BINNED_REMEDY}")
+    if not is_pynapple(spikes) and (pair := as_pair(spikes)) is not None:
+        return found_by_cluster(*pair)
+    turned = isinstance(spikes, np.ndarray) and units_are_columns(spikes)
+    spikes = spikes.T if turned else spikes
     trains = dict(spikes.items() if hasattr(spikes, "items") else enumerate(spikes))
-    found = Found(
-        "",
-        [_train(train, label) for label, train in trains.items()],
-        pd.DataFrame(index=pd.Index(list(trains), tupleize_cols=False)),
-    )
-    found.observed = [_support(train) for train in trains.values()]
-    if _is_pynapple(spikes):
-        found.units = pd.DataFrame(spikes.metadata).drop(columns="rate", errors="ignore")
-        found.recorded = as_intervals(spikes.time_support, "time_support")
+    found = from_trains(trains, spikes)
+    if not options.sort_spikes:
+        refuse_activity(found.spikes, found.units.index)
+    if turned:
+        found.notes.append(info("transposed", "The array's columns were taken as the units."))
     return found
-
-
-def _support(train: Any) -> Intervals:
-    """When a pynapple or Neo train says that it was recorded."""
-    if hasattr(train, "t_stop"):
-        return merge([_numbers(end, "A train's span") for end in (train.t_start, train.t_stop)])
-    if not _is_pynapple(train):
-        return ALWAYS
-    support = as_intervals(train.time_support, "time_support")
-    # Given no support, pynapple takes the first spike to the last, which says nothing.
-    unstated = not len(support) or np.array_equal(support.ravel(), np.r_[train.t[:1], train.t[-1:]])
-    return ALWAYS if unstated else support
-
-
-def _train(train: Any, label: Any) -> NDArray[np.float64]:
-    times = _numbers(train.t if _is_pynapple(train) else train, f"The spikes of unit {label}")
-    if times.ndim == 0 or times.size not in (0, max(times.shape)):
-        raise InputError(
-            f"The spikes of unit {label} have shape {times.shape}. Give a list with one 1D array "
-            "of spike times per unit."
-        )
-    if times.size > 10 and np.isin(times, (-1, 0, 1)).all():
-        raise InputError(
-            f"The spikes of unit {label} look binned already. Give spike times in seconds, or "
-            "pass the binary table to mscore.infer."
-        )
-    return times.ravel()
-
-
-def _numbers(values: Any, what: str) -> NDArray[np.float64]:
-    if hasattr(values, "rescale"):  # Neo's arrays carry their unit
-        return np.asarray(getattr(values, "times", values).astype(float).rescale("s"))
-    if getattr(getattr(values, "dtype", None), "kind", "") == "m":
-        return np.asarray(values / np.timedelta64(1, "s"))
-    try:
-        if getattr(getattr(values, "dtype", None), "kind", "") == "M":
-            raise TypeError("they are dates, and not seconds")
-        return np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be numbers ({error}).") from None
 
 
 def _names_the_units(index: pd.Index, ids: pd.Index) -> bool:
@@ -159,7 +131,7 @@ def _observed(time: Any) -> Intervals:
 
 
 def _track(position: Any, options: ReadOptions, notes: list[str]) -> Track:
-    if _is_pynapple(position):
+    if is_pynapple(position):
         return _pynapple_track(position, options, notes)
     if isinstance(position, pd.DataFrame):
         if position.index.name is None and position.index.dtype.kind == "f":
@@ -171,7 +143,7 @@ def _track(position: Any, options: ReadOptions, notes: list[str]) -> Track:
             "pynapple Tsd or TsdFrame."
         )
     times, values = position
-    return Track(_numbers(times, "The tracking times").ravel(), _numbers(values, "The position"))
+    return Track(numbers(times, "The tracking times").ravel(), numbers(values, "The position"))
 
 
 def _pynapple_track(position: Any, options: ReadOptions, notes: list[str]) -> Track:
@@ -193,7 +165,7 @@ def _heading(angles: Any) -> Track:
     angles = angles.as_series() if hasattr(angles, "as_series") else angles
     pair = (angles.index, angles) if isinstance(angles, pd.Series) else angles
     if isinstance(pair, tuple | list) and len(pair) == 2:
-        times, values = (_numbers(part, "head_direction").ravel() for part in pair)
+        times, values = (numbers(part, "head_direction").ravel() for part in pair)
         if len(times) == len(values):
             return Track(times, values)
     raise InputError(
@@ -205,6 +177,9 @@ def _heading(angles: Any) -> Track:
 def _epochs(epochs: Any) -> list[Epoch]:
     if isinstance(epochs, pd.DataFrame) and {"name", "start", "stop"} <= set(epochs):
         epochs = {name: rows[["start", "stop"]] for name, rows in epochs.groupby("name")}
+    elif hasattr(epochs, "as_dataframe"):
+        rows = labelled_intervals(epochs).groupby("label")
+        epochs = {name: own[["start", "stop"]] for name, own in rows}
     elif not isinstance(epochs, Mapping):
         raise InputError("epochs must be a dict from each name to its (start, stop) pairs.")
     return [

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from msbio._data.conditions import whole_if_possible
+from msbio._data.axes import heading_of_leds
+from msbio._data.conditions import HEAD_DIRECTION, whole_if_possible
 from msbio._data.intervals import ALWAYS, Intervals, duration, intersect, merge, seconds, subtract
 from msbio._data.position import Position
 from msbio._data.recording import Recording
@@ -14,10 +15,14 @@ from msbio._data.tracking import Track, clean_track
 from msbio._data.trains import Trains
 from msbio._readers import clock
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions
+from msbio._readers.spike_times import check_order, from_single_precision, without_padding
 from msbio._readers.tables import read_track_file
 from msbio._readers.units import describe_units
 from mscore._base.errors import InputError
+from mscore._base.notes import has_note, info, warning
 from mscore._base.text import counted, name_some
+
+_COARSE_PRECISION = 5e-4
 
 
 def assemble(found: Found, options: ReadOptions) -> Recording:
@@ -38,97 +43,124 @@ def _assemble(found: Found, options: ReadOptions) -> Recording:
     spikes, resolution = _spikes_in_seconds(found, options, units.index, notes)
     position = _position(found.track, spikes, options, notes)
 
-    ticks = found.interval_ticks or _interval_ticks(found.track, options)
-    observed = tuple(merge(time / ticks) for time in found.observed or [ALWAYS] * len(spikes))
+    heard = found.observed or [ALWAYS] * len(spikes)
+    ticks = _interval_ticks(found, options, np.vstack(heard), spikes, notes)
+    observed = tuple(merge(time / ticks) for time in heard)
     valid = _recorded(found, spikes, position, observed, ticks)
-    if found.invalid is not None and len(found.invalid):
-        sound = subtract(valid, merge(found.invalid / ticks))
+    epochs = pd.DataFrame(found.epochs, columns=["name", "start", "stop"])
+    invalid = np.empty((0, 2)) if found.invalid is None else found.invalid
+    ticks = _interval_ticks(found, options, np.r_[epochs["stop"], invalid[:, 1]], spikes, notes)
+    epochs[["start", "stop"]] /= ticks
+    if len(invalid):
+        sound = subtract(valid, merge(invalid / ticks))
         lost = seconds(duration(valid) - duration(sound))
-        notes.append(f"Left out {lost} that the source marks as invalid.")
+        notes.append(info("invalid_times", f"Left out {lost} that the source marks as invalid."))
         valid = sound
     if not len(valid):
+        tagged = "".join(f" {note}" for note in notes if has_note([note], "tagged_invalid_times"))
         raise InputError(
             "No time is left to analyse: the spikes span none, or all of it is marked as invalid "
-            "or unobserved."
+            f"or unobserved.{tagged}"
         )
     if position is not None:
         valid = _while_tracked(valid, position, notes)
-    epochs = [(name, start / ticks, stop / ticks) for name, start, stop in found.epochs]
+    conditions: dict[str, pd.DataFrame | pd.Series] = {
+        name: (rows[["start", "stop"]] / ticks).assign(label=whole_if_possible(rows["label"]))
+        for name, rows in found.conditions.items()
+    }
+    if (heading := _heading(found, options, spikes, notes)) is not None:
+        conditions[HEAD_DIRECTION] = heading
+    trials = epochs.loc[epochs["name"] == "trials", ["start", "stop"]].to_numpy(np.float64)
     return Recording(
         spikes,
         units,
         position,
         valid,
         observed,
-        pd.DataFrame(epochs, columns=["name", "start", "stop"]),
-        (*notes, *clock.pause_notes(spikes, valid)),
+        epochs,
+        (*clock.check_trials(trials, spikes), *notes, *clock.pause_notes(spikes, valid)),
         found.name,
         found.simulated,
-        _conditions(found, options, ticks),
+        conditions,
         resolution,
+        found.binned,
     )
 
 
-def _interval_ticks(track: Track | None, options: ReadOptions) -> float:
-    """Intervals are in ``time_unit``, unless the tracking shows that only the spikes are."""
-    if (options.position_time_unit or (track and track.time_unit)) == "s":
-        return 1.0
-    return TICKS_PER_SECOND[options.time_unit or "s"]
+def _interval_ticks(
+    found: Found, options: ReadOptions, ends: NDArray, spikes: Trains, notes: list[str]
+) -> float:
+    """Intervals are in ``time_unit``, unless the tracking or their size shows otherwise."""
+    if found.interval_ticks:
+        return found.interval_ticks
+    in_seconds = (options.position_time_unit or (found.track and found.track.time_unit)) == "s"
+    expected = 1.0 if in_seconds else TICKS_PER_SECOND[options.time_unit or "s"]
+    spike_ticks = options.ticks or found.spike_ticks or 1.0
+    return clock.interval_ticks(ends, expected, spike_ticks, spikes, notes)
 
 
-def _conditions(
-    found: Found, options: ReadOptions, ticks: float
-) -> dict[str, pd.DataFrame | pd.Series]:
-    conditions: dict[str, pd.DataFrame | pd.Series] = {
-        name: rows.assign(
-            start=rows["start"] / ticks,
-            stop=rows["stop"] / ticks,
-            label=whole_if_possible(rows["label"]),
-        )
-        for name, rows in found.conditions.items()
-    }
-    if (heading := found.heading) is not None:
-        angles = heading.values.ravel() * heading.scale + heading.offset
-        series = pd.Series(angles, _track_seconds(heading, options), name="head_direction")
-        conditions["head_direction"] = series
-    return conditions
-
-
-def _track_seconds(track: Track, options: ReadOptions) -> NDArray[np.float64]:
-    """The tracker's times on the spikes' clock."""
-    unit = options.position_time_unit or track.time_unit or options.time_unit or "s"
-    return track.times / (options.position_rate or TICKS_PER_SECOND[unit]) + options.position_offset
+def _heading(
+    found: Found, options: ReadOptions, spikes: Trains, notes: list[str]
+) -> pd.Series | None:
+    """The source's head direction, or else that between two LEDs."""
+    track, heading = found.track, found.heading or (found.track and found.track.heading)
+    if heading is None and track is not None:
+        angles = heading_of_leds(track.times, track.values)
+        heading = None if angles is None else replace(track, values=angles, scale=1.0, offset=0.0)
+    if heading is None:
+        return None
+    if heading is found.heading and track is not None:
+        ends = [np.nanmax(series.times, initial=0) for series in (heading, track)]
+        if options.position_file or not ends[1] / 3 <= ends[0] <= 3 * ends[1]:  # another clock
+            options = ReadOptions(time_unit=options.time_unit)
+    times = clock.track_seconds(heading, options)
+    try:
+        clock.check_tracking_unit(spikes, heading, times)
+    except InputError:
+        text = "Head direction was left out, as its times are not in the spikes' unit."
+        notes.append(info("skipped_series", text))
+        return None
+    angles = heading.values.ravel() * heading.scale + heading.offset
+    return pd.Series(angles, times, name=HEAD_DIRECTION)
 
 
 def _spikes_in_seconds(
     found: Found, options: ReadOptions, labels: pd.Index, notes: list[str]
 ) -> tuple[tuple[NDArray[np.float64], ...], float | None]:
     """The sorted trains, and the coarsest step that the source states or stores."""
-    stated = options.sampling_rate or TICKS_PER_SECOND.get(options.time_unit or "")
-    stated = stated or found.spike_ticks
-    spikes = []
-    n_untimed = {}
-    trains, precision = clock.from_single_precision(found.spikes)
-    steps = [found.resolution, precision / (stated or 1.0)]
-    if options.sampling_rate:
-        steps.append(1 / options.sampling_rate)
-    for label, train in zip(labels, trains, strict=True):
-        timed = train[np.isfinite(train)].astype(np.float64, copy=False)
-        timed /= stated or 1.0
-        timed.sort()
-        spikes.append(timed)
-        if len(timed) < len(train):
-            n_untimed[label] = len(train) - len(timed)
-    if not any(map(len, spikes)):
-        raise InputError(f"There are no spikes, in {counted(len(spikes), 'unit')}.")
-    if n_untimed:
-        notes.append(
-            f"Left out {counted(sum(n_untimed.values()), 'spike time')} that are NaN or "
-            f"infinite, from {name_some(n_untimed)}."
+    stated = options.ticks or found.spike_ticks
+    trains: Trains = [t[np.isfinite(t)].astype(np.float64, copy=False) for t in found.spikes]
+    n_untimed = np.subtract(list(map(len, found.spikes)), list(map(len, trains)))
+    if n_untimed.any():
+        text = (
+            f"Left out {counted(int(n_untimed.sum()), 'spike time')} that are NaN or infinite, "
+            f"from {name_some(labels[n_untimed > 0])}."
         )
+        notes.append(info("padding", text))
+    trains = without_padding(trains, notes)
+    if not any(map(len, trains)):
+        raise InputError(f"There are no spikes, in {counted(len(trains), 'unit')}.")
+    trains, precision = (trains, 0.0) if found.binned else from_single_precision(trains)
+    for train in trains:
+        train /= stated or 1.0
+    if not options.sort_spikes:
+        notes[:0] = check_order(trains, labels, from_file=bool(found.name))
+    for train in trains:
+        train.sort()
+    if options.time_unit != "s" and not found.binned:
+        clock.refuse_too_fast(trains, stated)
     if stated is None:
-        clock.require_seconds(spikes, None if found.track is None else _timed(found.track.times))
-    return tuple(spikes), max(filter(None, steps), default=None)
+        clock.require_seconds(trains, None if found.track is None else _timed(found.track.times))
+    if (precision := precision / (stated or 1.0)) > _COARSE_PRECISION:
+        text = (
+            f"The spike times were stored as float32, so the latest are known only to "
+            f"{1000 * precision:.2g} ms. Use much wider bins, or export them again as float64."
+        )
+        notes.append(warning("single_precision", text))
+    # A stated step in a file that is not in seconds is in the file's own unit, or else tiny.
+    own = found.resolution and found.resolution / TICKS_PER_SECOND[options.time_unit or "s"]
+    steps = (own, precision, options.sampling_rate and 1 / options.sampling_rate)
+    return tuple(trains), max(filter(None, steps), default=None)
 
 
 def _timed(times: NDArray[np.float64]) -> NDArray[np.float64] | None:
@@ -142,13 +174,23 @@ def _position(
     if track is None or options.ignore_position:
         why = "Position was ignored" if options.ignore_position else "No position was found"
         notes.append(
-            f"{why}, so units that fire in the same places will look coupled. Unless it is "
-            "divided by labels (by=, --by), the whole recording is one cell."
+            info(
+                "no_position",
+                f"{why}, so the whole recording is one spatial bin, unless it is divided by labels "
+                "(by=, --by). Units that fire in the same places will be bonded in it.",
+            )
         )
         return None
-    times = _track_seconds(track, options)
+    times = clock.track_seconds(track, options)
     if not (options.position_time_unit or options.position_rate):
-        clock.check_tracking_unit(spikes, times[np.isfinite(times)])
+        clock.check_tracking_unit(spikes, track, times)
+    elif track.rate and track.rate < 1 and not options.position_rate:
+        rate = f"{1 / track.rate:.10g}"
+        text = (
+            f"The tracking's rate is stored as {track.rate:g}. If that is its period in seconds, "
+            f"every position is wrong: use position_rate={rate} (--position-rate {rate}) alone."
+        )
+        notes.append(warning("tracking_rate", text))
     position, tracking_notes = clean_track(
         replace(track, times=times),
         max_gap=options.max_gap,
@@ -156,7 +198,7 @@ def _position(
     )
     notes += tracking_notes
     if position.n_dimensions == 1:
-        notes.append("Position is 1D, so the grid is 1D.")
+        notes.append(info("position_1d", "Position is 1D, so the grid is 1D."))
     return position
 
 
@@ -183,9 +225,17 @@ def _while_tracked(valid: Intervals, position: Position, notes: list[str]) -> In
         raise InputError(f"The tracking is lost whenever spikes were recorded. {' '.join(notes)}")
     if (untracked := duration(valid) - duration(tracked)) >= 1:
         notes.append(
-            f"Position is known for {seconds(duration(tracked))} of the recording. The other "
-            f"{seconds(untracked)} were left out."
+            info(
+                "untracked_time",
+                f"Position is known for {seconds(duration(tracked))} of the recording. The other "
+                f"{seconds(untracked)} were left out.",
+            )
         )
     if (unrecorded := duration(position.tracked) - duration(tracked)) >= 1:
-        notes.append(f"Left out {seconds(unrecorded)} of tracking with no valid spike recording.")
+        notes.append(
+            info(
+                "unrecorded_time",
+                f"Left out {seconds(unrecorded)} of tracking with no valid spike recording.",
+            )
+        )
     return tracked

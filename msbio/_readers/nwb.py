@@ -3,7 +3,11 @@
 import errno
 import re
 import warnings
+from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,12 +15,14 @@ from pynwb import NWBHDF5IO, NWBFile
 
 from msbio._data.columns import as_text
 from msbio._data.recording import SIMULATED_KEYWORD
+from msbio._data.tracking import IGNORE_POSITION
 from msbio._readers.nwb_intervals import add_intervals
 from msbio._readers.nwb_position import read_heading, read_position
 from msbio._readers.nwb_tables import address
 from msbio._readers.nwb_units import read_units
 from msbio._readers.source import FORMATS, Found, ReadOptions
 from mscore._base.errors import InputError, IsingSelectError
+from mscore._base.notes import info, warning
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -28,12 +34,61 @@ def read_nwb_path(path: Path, options: ReadOptions) -> Found:
         # pynwb warns of schema versions and of parts of the file that are not used here.
         warnings.simplefilter("ignore")
         try:
-            with NWBHDF5IO(file=file, mode="r") as io:
-                return read_nwb(io.read(), options, str(path))
+            # Closing a reader closes the file, which is left to the outer block.
+            nwb, broken, _readers = _read_sound_parts(file)
+            found = read_nwb(nwb, options, str(path))
         except (IsingSelectError, MemoryError):
             raise
         except Exception as error:  # pynwb has no error class of its own
             raise InputError(_unreadable(path, version, error)) from error
+    for place, (kind, reason) in broken.items():
+        is_tracking = kind == "SpatialSeries" and not re.search("Compass|Eye", place)
+        if is_tracking and found.track is None and options.own_position:
+            raise InputError(
+                f"{path}: the tracking in {place} is not valid NWB ({reason}). Export it again, "
+                f"give another as position_file= (--position-file), or use {IGNORE_POSITION}."
+            )
+        level = warning if is_tracking or kind in ("TimeIntervals", "Units") else info
+        text = f"Skipped {place}, which is not valid NWB ({reason})."
+        found.notes.append(level("skipped_series", text))
+    return found
+
+
+def _read_sound_parts(file: h5py.File) -> tuple[NWBFile, dict[str, tuple[str, str]], list[Any]]:
+    """The file without the groups that pynwb rejects; their types and faults; the open readers."""
+    readers = [NWBHDF5IO(file=file, mode="r")]
+    try:
+        return readers[0].read(), {}, readers
+    except MemoryError:
+        raise
+    except Exception:
+        readers += [NWBHDF5IO(file=file, mode="r") for _ in range(2)]
+        broken = dict(_broken_groups(readers[1].read_builder(), readers[1].manager, ""))
+        if not broken or "units" in broken:
+            raise
+    for place in broken:
+        *parents, name = place.split("/")
+        _remove(reduce(getitem, parents, readers[2].read_builder()), name)
+    return readers[2].read(), broken, readers
+
+
+def _broken_groups(parent: Any, manager: Any, path: str) -> Iterator[tuple[str, tuple[str, str]]]:
+    """Build each group by itself, the innermost first, and take out those that fail."""
+    for name, group in [*parent.groups.items(), *parent.links.items()]:
+        if name in parent.groups:
+            yield from _broken_groups(group, manager, f"{path}{name}/")
+        group = getattr(group, "builder", group)
+        if kind := group.attributes.get("neurodata_type"):
+            try:
+                manager.construct(group)
+            except Exception as error:  # pynwb has no error class of its own
+                _remove(parent, name)
+                yield path + name, (as_text(kind), _reason(error).rpartition("due to: ")[2])
+
+
+def _remove(parent: Any, name: str) -> None:
+    for members in (parent.groups, parent.links, parent.obj_type):
+        members.pop(name, None)
 
 
 def read_nwb(nwb: NWBFile, options: ReadOptions, name: str | None = None) -> Found:
@@ -44,8 +99,8 @@ def read_nwb(nwb: NWBFile, options: ReadOptions, name: str | None = None) -> Fou
         found = read_units(nwb, contents, options)
         if options.own_position:
             found.track = read_position(contents, options.position_series, found.notes)
-        found.heading = read_heading(contents)
-        add_intervals(found, nwb, contents)
+        found.heading = read_heading(contents, found.notes)
+        add_intervals(found, nwb, contents, options.keep_invalid)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     keywords = [] if nwb.keywords is None else nwb.keywords[:]
@@ -93,6 +148,11 @@ def _version(file: h5py.File, path: Path) -> str:
     return as_text(np.ravel(stored)[0]).removeprefix("NWB-")
 
 
+def _reason(error: Exception) -> str:
+    """hdmf puts a dump of the whole group first, and the reason last."""
+    return str(error.args[-1] if error.args else "")[:300]
+
+
 def _unreadable(path: Path, version: str, error: Exception) -> str:
     if re.match(r"1\.|2\.0\.?b", version):
         age = "the first generation of NWB" if version[0] == "1" else "a pre-release schema"
@@ -100,9 +160,7 @@ def _unreadable(path: Path, version: str, error: Exception) -> str:
             f"{path} is NWB {version}, {age}, which pynwb cannot read. Export it again with a "
             "current pynwb or MatNWB, or save its spikes as a table."
         )
-    # hdmf puts a dump of the whole group first, and the reason last.
-    reason = str(error.args[-1] if error.args else "")[:300]
     return (
         f"{path} is damaged, or is not valid NWB: pynwb stopped with {type(error).__name__} "
-        f"({reason}). Copy or download it again, or check it with pynwb-validate."
+        f"({_reason(error)}). Copy or download it again, or check it with pynwb-validate."
     )

@@ -13,13 +13,16 @@ from msbio._data.columns import as_text
 from msbio._data.tracking import IGNORE_POSITION, Track
 from msbio._readers.nwb_tables import address, load, shape_of
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import name_some
 
 _CHOOSE = "position_series= (--position-series)"
-_ANGLE_UNIT = re.compile(r"rad|deg", re.IGNORECASE)
-_NOT_A_PLACE = re.compile(
-    r"direction|heading|angle|orientation|speed|velocity|eye|pupil|gaze", re.IGNORECASE
-)
+_OTHER_UNIT = re.compile(r"rad|deg|.*(/ ?s|per s)", re.IGNORECASE)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_ANGLE = re.compile(r"(head)?(direction|angle|orientation)s?|heading|hd|yaw|ry|azimuth")
+_EYE = re.compile(r"(eye|pupil|gaze)s?(pos|position|tracking)?")
+_MOTION = re.compile(r"speed|velocity|acceleration")
+_FILLERS = ("spatial", "series", "position", "pos", "tracking", "data", "xy", "raw", "smoothed")
 
 
 def read_position(contents: list[Any], wanted: str | None, notes: list[str]) -> Track | None:
@@ -31,41 +34,65 @@ def read_position(contents: list[Any], wanted: str | None, notes: list[str]) -> 
     if not places:
         if others := _other_series(contents):
             notes.append(
-                f"Not taken as the animal's position: {name_some(map(address, others))}. If one "
-                f"of them is, choose it with {_CHOOSE}."
+                info(
+                    "position_series",
+                    f"Not taken as the animal's position: {name_some(map(address, others))}. If "
+                    f"one of them is, choose it with {_CHOOSE}.",
+                )
             )
         return None
     chosen = _with_other_axis(places[0], places)
     track = _joined(chosen)
     if others := [series for series in places if not any(series is used for used in chosen)]:
         notes.append(
-            f"Position is {track.name}, not {name_some(map(address, others))}. Choose another "
-            f"with {_CHOOSE}; several, separated by commas, are joined."
+            info(
+                "position_series",
+                f"Position is {track.name}, not {name_some(map(address, others))}. Choose another "
+                f"with {_CHOOSE}; several, separated by commas, are joined.",
+            )
         )
     return track
 
 
-def read_heading(contents: list[Any]) -> Track | None:
-    """The first compass series that has one angle for each of its times."""
-    for series in contents:
-        is_compass = isinstance(series.parent, CompassDirection)
-        if (
-            is_compass
-            and _n_columns(series) == 1
-            and (series.timestamps is not None or series.rate)
-        ):
-            track = _track(series)
-            if len(track.times) == len(track.values):
-                return track
+def read_heading(contents: list[Any], notes: list[str]) -> Track | None:
+    """The series with one angle for each of its times: a compass's, and the head's first."""
+    angles = [
+        item
+        for item in contents
+        if isinstance(item, TimeSeries)
+        and (isinstance(item.parent, CompassDirection) or _is_heading(item.name))
+        and _n_columns(item) == 1
+        and (item.timestamps is not None or (item.rate or 0) > 0)
+    ]
+    # Of rx, ry and rz, the yaw is ry.
+    angles.sort(key=lambda item: not (_is_heading(item.name) or item.name.lower() == "ry"))
+    for series in angles:
+        if len((track := _track(series)).times) == len(track.values):
+            if len(angles) > 1:
+                notes.append(info("heading_series", f"Head direction is {track.name}."))
+            return track
     return None
 
 
+def _words(name: str) -> list[str]:
+    return [word for word in map(str.lower, _WORD.findall(name)) if word not in _FILLERS]
+
+
+def _is_heading(name: str) -> bool:
+    return bool(re.fullmatch(r"head(direction|angle|ing)|hd|yaw", "".join(_words(name))))
+
+
 def _is_a_place(series: Any) -> bool:
+    """By its container and unit. Writers put other things in Position, and whole words tell."""
+    if isinstance(series.parent, CompassDirection | EyeTracking) or shape_of(series.data)[0] < 2:
+        return False
+    words = _words(series.name)
+    # A name's last word says what the thing is: wide_angle_camera is no angle.
+    telling = words[-1:] if _n_columns(series) > 1 else words
     return not (
-        isinstance(series.parent, CompassDirection | EyeTracking)
-        or _ANGLE_UNIT.match(as_text(series.unit))
-        or _NOT_A_PLACE.search(series.name)
-        or shape_of(series.data)[0] < 2
+        _OTHER_UNIT.match(as_text(series.unit))
+        or any(_ANGLE.fullmatch(word) or _MOTION.fullmatch(word) for word in telling)
+        or any(map(_EYE.fullmatch, [*words[:1], *telling]))
     )
 
 
@@ -115,11 +142,14 @@ def _named(contents: list[Any], name: str) -> Any:
 
 
 def _track(series: Any) -> Track:
-    values = load(series.data).astype(np.float64)
+    values, rate = load(series.data).astype(np.float64), None
     if series.timestamps is not None:
         times = load(series.timestamps).astype(np.float64)
     elif series.rate and series.rate > 0:
-        times = float(series.starting_time or 0) + np.arange(len(values)) / float(series.rate)
+        if values.ndim == 2 and len(values) <= 4 < values.shape[1]:  # MATLAB's order
+            values = values.T
+        rate = float(str(series.rate))  # the shortest decimal, as rates are often float32
+        times = float(series.starting_time or 0) + np.arange(len(values)) / rate
     else:
         raise InputError(
             f"{address(series)} has neither timestamps nor a rate. Choose another series with "
@@ -129,8 +159,8 @@ def _track(series: Any) -> Track:
         values = values.T
     scale, offset = float(series.conversion), float(series.offset)
     if not (np.isfinite([scale, offset]).all() and scale):  # NaN is a common "unknown"
-        return Track(times, values, address(series))
-    return Track(times, values, address(series), as_text(series.unit), scale=scale, offset=offset)
+        return Track(times, values, address(series), rate=rate)
+    return Track(times, values, address(series), as_text(series.unit), None, scale, offset, rate)
 
 
 def _joined(series: list[Any]) -> Track:
@@ -151,4 +181,5 @@ def _joined(series: list[Any]) -> Track:
             f"with the same columns. Choose one with {_CHOOSE}."
         )
     times = np.concatenate([track.times for track in tracks])
-    return replace(first, name=name, times=times, values=np.concatenate([t.values for t in tracks]))
+    values = np.concatenate([track.values for track in tracks])
+    return replace(first, name=name, times=times, values=values, rate=None)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from hdmf.common import VectorIndex
+from hdmf.common import EnumData, VectorIndex
 from hdmf.data_utils import DataIO
 from hdmf.utils import get_data_shape
 from numpy.typing import NDArray
@@ -47,11 +47,20 @@ def load(data: Any) -> NDArray:
     return np.asarray(values)
 
 
+def _values(column: Any) -> NDArray:
+    """An enumerated column stores each value as its place in a list of elements."""
+    values = load(column.data)
+    if not isinstance(column, EnumData):
+        return values
+    elements = np.array([*load(column.elements.data), ""], object)
+    return elements[np.minimum(values.astype(np.int64), len(elements) - 1)]
+
+
 def rows_of(column: Any) -> list[NDArray]:
     """Each row's values, whether or not the column is ragged."""
     if not isinstance(column, VectorIndex):
-        return [np.atleast_1d(row) for row in load(column.data)]
-    ends, values = load(column.data).astype(np.int64), load(column.target.data)
+        return [np.atleast_1d(row) for row in _values(column)]
+    ends, values = load(column.data).astype(np.int64), _values(column.target)
     last = int(ends[-1]) if len(ends) else 0
     if last != len(values) or (np.diff(ends, prepend=0) < 0).any():
         raise InputError(
@@ -75,7 +84,8 @@ def scalar_column(table: Any, name: str) -> list[Any] | None:
         return None
     if shape[0] > _MOST_VALUES_PER_ROW * len(table):
         return None
-    if target is column and getattr(getattr(column.data, "dtype", None), "kind", "O") in "biuf":
+    numeric = getattr(getattr(column.data, "dtype", None), "kind", "O") in "biuf"
+    if numeric and target is column and not isinstance(column, EnumData):
         return load(column.data).ravel().tolist()
     try:
         rows = [[_plain(value) for value in row.ravel()] for row in rows_of(column)]

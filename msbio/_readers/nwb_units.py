@@ -14,6 +14,7 @@ from msbio._data.intervals import ALWAYS, Intervals
 from msbio._readers.nwb_tables import address, load, rows_of, scalar_column
 from msbio._readers.source import Found, ReadOptions
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 
 _PEAK_COLUMNS = (
@@ -62,8 +63,11 @@ def _choose(nwb: NWBFile, contents: list[Any], wanted: str | None, notes: list[s
         return matches[0]
     if len(tables) > 1:
         notes.append(
-            f"The file has several tables of units ({names}), and {address(tables[0])} was read. "
-            "Choose another with units_table= (--units-table)."
+            info(
+                "units_table",
+                f"The file has several tables of units ({names}), and {address(tables[0])} was "
+                "read. Choose another with units_table= (--units-table).",
+            )
         )
     return tables[0]
 
@@ -132,7 +136,10 @@ def _observed(table: Any, spikes: list[NDArray], notes: list[str]) -> list[Inter
         observed[unit] = ALWAYS
     if unstated:
         notes.append(
-            f"Taken as observed throughout: {counted(len(unstated), 'unit')} with spikes but no "
-            "obs_intervals."
+            info(
+                "unstated_support",
+                f"Taken as observed throughout: {counted(len(unstated), 'unit')} with spikes but "
+                "no obs_intervals.",
+            )
         )
     return observed

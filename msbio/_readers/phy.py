@@ -1,129 +1,165 @@
 """Read a Kilosort output folder, curated in Phy or not."""
 
-import ast
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from msbio._data.columns import as_text
+from msbio._data.columns import as_text, find_column
+from msbio._readers.sorter_files import (
+    NoUnitsError,
+    load_array,
+    per_spike,
+    set_sampling_rate,
+    times_and_clusters,
+)
 from msbio._readers.source import Found, ReadOptions, split_by_unit
+from msbio._readers.spike_times import unwrap_counter
 from mscore._base.errors import InputError
+from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
 from mscore._tables import NoRowsError, read_table
 
 _ID = ("cluster_id", "id")
 # Phy rewrites cluster_group.tsv at every save, so its verdicts come first.
-_FIRST_TABLES = ("cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv")
+_CURATED_TABLES = ("cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv")
+# Whose verdict counts, the first that has one, and the columns that hold it.
+_JUDGES = {
+    "curator": ("group",),
+    "Bombcell": ("bc_unitType", "bombcell_label"),
+    "UnitRefine": ("decoder_label", "unitrefine_label"),
+    "Kilosort": ("KSLabel",),
+}
+_BOMBCELL_CODES = {"0": "noise", "1": "good", "2": "mua", "3": "non-soma", "4": "non-soma mua"}
+_CUT_VERDICTS = [word[:end] for word in ("noise", "good", "mua") for end in range(1, len(word))]
 
 
 def read_phy(folder: Path, options: ReadOptions) -> Found:
     """Every cluster that is not marked as noise. Tetrodes are the shanks, if there are several."""
-    samples = _per_spike(folder / "spike_times.npy")
     curated = folder / "spike_clusters.npy"
-    clusters = _per_spike(curated if curated.exists() else folder / "spike_templates.npy")
-    if len(clusters) != len(samples):
-        raise InputError(
-            f"{folder} has {counted(len(samples), 'spike time')} but cluster numbers for "
-            f"{len(clusters):,}. The .npy files are from different sortings; export them again."
-        )
-    codes, ids = pd.factorize(clusters, sort=True, use_na_sentinel=False)
+    samples, clusters = times_and_clusters(
+        folder / "spike_times.npy", curated if curated.exists() else folder / "spike_templates.npy"
+    )
     notes: list[str] = []
-    units = _cluster_columns(folder, pd.Index(map(as_text, ids.tolist())), notes)
-    shanks = _shanks(folder, units, codes)
+    codes, ids = pd.factorize(clusters, sort=True, use_na_sentinel=False)
+    trains = split_by_unit(unwrap_counter(samples, notes), codes, len(ids))
+    units = _with_quality(_cluster_columns(folder, pd.Index(map(as_text, ids.tolist())), notes))
+    shanks = _shanks(folder, units, codes, notes)
     if shanks is not None and shanks.nunique() > 1:
         units["shank"] = shanks
-    trains = split_by_unit(samples, codes, len(ids))
 
     noise = (units["quality"] == "noise").to_numpy()
-    if noise.any():
-        notes.append(
-            f"Left out {counted(int(noise.sum()), 'cluster')} marked as noise: "
-            f"{name_some(units.index[noise])}."
+    if noise.all():
+        raise NoUnitsError(f"{folder}: every cluster is marked as noise. Curate them in Phy.")
+    for judge, rows in units[noise].groupby("quality_by"):
+        text = (
+            f"Left out {counted(len(rows), 'cluster')} marked as noise"
+            f"{'' if judge == 'curator' else f' by {judge}'}: {name_some(rows.index)}."
         )
-    if noise.all() and len(noise):
-        raise InputError(f"{folder}: every cluster is marked as noise. Curate them in Phy.")
-    kept = [train for train, dropped in zip(trains, noise, strict=True) if not dropped]
-    rate = options.sampling_rate or (None if options.time_unit else _sample_rate(folder))
-    step = 1 / rate if rate else None
-    return Found(str(folder), kept, units[~noise], spike_ticks=rate, resolution=step, notes=notes)
-
-
-def _load(path: Path) -> NDArray:
-    """Mapped, so that a header that claims too much allocates nothing; never unpickled."""
-    if not path.exists():
-        raise InputError(f"{path.parent} has no {path.name}. Copy the sorter's whole output.")
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError):
-        array = None
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "iuf":
-        raise InputError(
-            f"{path} is not a whole array of numbers: it is cut short, damaged, or holds pickled "
-            "objects, which are never loaded. Copy or export it again."
-        )
-    return array
-
-
-def _per_spike(path: Path) -> NDArray:
-    array = _load(path)
-    if array.size not in (0, max(array.shape, default=0)):
-        raise InputError(f"{path} has shape {array.shape}, where one value per spike is needed.")
-    return np.array(array, array.dtype.newbyteorder("=")).ravel()
-
-
-def _sample_rate(folder: Path) -> float:
-    """params.py is Python, but it is only parsed, a line at a time, and never run."""
-    path = folder / "params.py"
-    lines = path.read_text("utf-8-sig", "replace").splitlines() if path.exists() else []
-    for line in reversed(lines):
-        name, _, value = line.partition("=")
-        if name.strip() == "sample_rate":
-            try:
-                rate = float(ast.literal_eval(value.strip()))
-            except (ValueError, SyntaxError, TypeError, OverflowError):
-                break
-            if 0 < rate < np.inf:
-                return rate
-    cause = "gives no plain, positive number for sample_rate" if lines else "is missing or empty"
-    raise InputError(
-        f"{path} {cause}, so spike times cannot be put in seconds. Give the rate in Hz with "
-        "sampling_rate= (--sampling-rate)."
-    )
+        notes.append(info("noise_clusters", text))
+    notes += _verdict_notes(units[~noise])
+    found = Found(str(folder), list(compress(trains, ~noise)), units[~noise], notes=notes)
+    set_sampling_rate(found, options, folder / "params.py")
+    return found
 
 
 def _cluster_columns(folder: Path, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
-    """The columns of every cluster_*.tsv, with the curator's verdict, or Kilosort's, as quality."""
+    """The columns of every cluster_*.tsv that can be read."""
     units = pd.DataFrame(index=ids)
-    paths = [folder / name for name in _FIRST_TABLES] + sorted(folder.glob("cluster_*.tsv"))
-    for path in filter(Path.exists, dict.fromkeys(paths)):
+    paths = [folder / name for name in _CURATED_TABLES] + sorted(folder.glob("cluster_*.tsv"))
+    for path in filter(Path.is_file, dict.fromkeys(paths)):
+        curated = path.name in _CURATED_TABLES
         try:
-            table = read_table(path, expect=_ID, decimal=".")
-        except NoRowsError:  # nothing has been curated yet
+            columns = _cluster_table(path, notes)
+        except InputError as error:
+            if not (isinstance(error, NoRowsError) and path.stat().st_size):  # not yet curated
+                grave = curated or "label" in path.name.lower() or "unitType" in path.name
+                text = f"Skipped a table{', and the labels in it' * grave}: {error}".strip()
+                notes.append((warning if grave else info)("skipped_file", text))
             continue
-        key = table.require(*_ID)
-        rows = pd.Index(map(as_text, table.numbers(key, required=True).tolist()))
-        for column, name in enumerate(table.columns):
-            if column != key and name not in units:
-                values = pd.Series(table.values(column), rows)
-                units[name] = values[~rows.duplicated(keep="last")]
-        notes += table.notes
-    verdicts = units.reindex(columns=["group", "KSLabel"]).map(as_text)
-    quality = verdicts["group"].mask(verdicts["group"] == "", verdicts["KSLabel"]).str.lower()
-    units = units.rename(columns={"quality": "phy_quality"})
-    units.insert(0, "quality", quality.replace("", "unsorted"))
+        for name, values in columns.items():
+            # A copy of cluster_group.tsv under another name is an earlier curation.
+            if name not in units and (curated or name != "group"):
+                units[name] = values
     return units
 
 
-def _shanks(folder: Path, units: pd.DataFrame, codes: NDArray[np.intp]) -> pd.Series | None:
+def _cluster_table(path: Path, notes: list[str]) -> dict[str, pd.Series]:
+    table = read_table(path, expect=_ID, decimal=".")
+    key = table.require(*_ID, remedy="")
+    ids = pd.to_numeric(pd.Series(table.text(key).to_pylist()), errors="coerce")
+    if ids.hasnans:
+        text = (
+            f"{table.name}: skipped {counted(int(ids.isna().sum()), 'row')} with no cluster "
+            f"number, at line {name_some(table.lines[ids.isna()])}."
+        )
+        notes.append(info("skipped_rows", text))
+    kept = (ids.notna() & ~ids.duplicated(keep="last")).to_numpy()
+    columns = {
+        name: pd.Series(table.values(column)[kept], ids[kept].map(as_text))
+        for column, name in enumerate(table.columns)
+        if name and column != key
+    }
+    notes += table.notes
+    return columns
+
+
+def _with_quality(units: pd.DataFrame) -> pd.DataFrame:
+    """Lead with ``quality``, the verdict that counts, and ``quality_by``, whose it is."""
+    verdicts = pd.DataFrame("", units.index, list(_JUDGES))
+    for judge, names in _JUDGES.items():
+        if (column := find_column(units, names)) is not None:
+            verdicts[judge] = units[column].map(as_text).str.lower().replace("unsorted", "")
+    verdicts["Bombcell"] = verdicts["Bombcell"].replace(_BOMBCELL_CODES)
+    # Kilosort starts cluster_group.tsv as a copy of its own labels, and only Phy adds n_spikes.
+    if verdicts["curator"].equals(verdicts["Kilosort"]) and "n_spikes" not in units:
+        verdicts["curator"] = ""
+    given = verdicts != ""
+    first = verdicts.to_numpy()[np.arange(len(units)), given.to_numpy().argmax(axis=1)]
+    units = units.rename(columns={"quality": "phy_quality", "quality_by": "phy_quality_by"})
+    units.insert(0, "quality", [verdict or "unsorted" for verdict in first])
+    units.insert(1, "quality_by", given.idxmax(axis=1).where(given.any(axis=1), "nobody"))
+    return units
+
+
+def _verdict_notes(units: pd.DataFrame) -> list[str]:
+    notes: list[str] = []
+    if len(cut := units.index[units["quality"].isin(_CUT_VERDICTS)]):
+        text = f"The label of cluster {name_some(cut)} is cut short. Save the curation again."
+        notes.append(warning("cut_label", text))
+    judges = {judge: rows.index for judge, rows in units.groupby("quality_by", sort=False)}
+    whose = "; ".join(
+        f"{'the ' * (judge == 'curator')}{judge}'s for {name_some(ids)}"
+        for judge, ids in judges.items()
+    )
+    if "curator" in judges and len(judges) > 1:
+        text = (
+            f"The curation is partial, so the label in quality is {whose}. To keep only curated "
+            "units, select where='quality_by=curator' (--where quality_by=curator)."
+        )
+        notes.append(warning("partly_curated", text))
+    elif "curator" not in judges and set(judges) != {"nobody"}:
+        notes.append(info("not_curated", f"No unit is curated. The label in quality is {whose}."))
+    return notes
+
+
+def _shanks(
+    folder: Path, units: pd.DataFrame, codes: NDArray[np.intp], notes: list[str]
+) -> pd.Series | None:
     """Each cluster's shank: as Phy wrote it, or that of its commonest template's peak channel."""
     if "sh" in units and units["sh"].nunique() > 1:
         return units["sh"]
     paths = [folder / f"{name}.npy" for name in ("channel_shanks", "templates", "spike_templates")]
     if not all(path.exists() for path in paths):
         return None
-    shanks, templates, assigned = _load(paths[0]).ravel(), _load(paths[1]), _per_spike(paths[2])
+    try:
+        shanks, templates = load_array(paths[0]).ravel(), load_array(paths[1])
+        assigned = per_spike(paths[2])
+    except InputError as error:
+        notes.append(info("skipped_file", f"The shanks are unknown. {error}"))
+        return None
     dense = templates.ndim == 3 and templates.shape[2] == len(shanks)
     if not dense or len(assigned) != len(codes) or assigned.max(initial=0) >= len(templates):
         return None

@@ -2,17 +2,27 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from msbio._data.recording import Recording
+from msbio._readers.alf import alf_files
 from msbio._readers.arrays import read_arrays
 from msbio._readers.assemble import assemble
+from msbio._readers.binned import read_binned_file
+from msbio._readers.cellexplorer import SPIKES_ENDING, read_cellexplorer
+from msbio._readers.neuroscope import read_neuroscope, session_of
+from msbio._readers.objects import NEO_READERS, read_with_neo
+from msbio._readers.sorter_files import load_array
+from msbio._readers.sortings import read_sorting, read_subfolders
 from msbio._readers.source import FORMATS, Found, ReadOptions
 from msbio._readers.tables import add_behaviour, find_tables, read_tables
 from mscore._base.errors import InputError
 from mscore._base.text import name_some
 from mscore._tables import is_table_name
+
+_FILE_KINDS = {"NWB": (".nwb",), "CellExplorer": (SPIKES_ENDING,), "spike": tuple(NEO_READERS)}
 
 
 def read_recording(
@@ -33,14 +43,18 @@ def read_recording(
     max_still: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sort_spikes: bool = False,
+    keep_invalid: str | None = None,
+    frame_rate: float | None = None,
+    activity_threshold: float | None = None,
 ) -> Recording:
     """Read sorted spikes and tracking. The result's ``notes`` say what was assumed or left out.
 
     Parameters
     ----------
-    source : path, pynwb.NWBFile or pynapple.TsGroup
-        An NWB file, a folder of tables, one spike table, or a Phy, Kilosort or Neuroscope
-        folder. For arrays, see ``Recording.from_arrays``.
+    source : path, pynwb.NWBFile, or whatever ``Recording.from_arrays`` takes
+        An NWB, CellExplorer, .nex, .plx or .nev file; a spike table or a folder of tables; a Phy,
+        Kilosort, Neuroscope or ALF folder, or a folder with one of those for each shank.
     time_unit : {"s", "ms", "us"}, optional
         The unit of the source's times. By default seconds, and times that look otherwise are
         refused.
@@ -57,7 +71,8 @@ def read_recording(
     position_time_unit : {"s", "ms", "us"}, optional
         The unit of the tracking's times, if it is not ``time_unit``.
     position_rate : float, optional
-        In Hz, if the tracking's times are frame numbers, as in a .whl file.
+        In Hz, if the tracking's times are frame numbers, as in a .whl file, or if an NWB series
+        states the wrong rate.
     position_offset : float
         Seconds to add to the tracking's times, to put them on the spikes' clock.
     ignore_position : bool
@@ -70,11 +85,25 @@ def read_recording(
         default this is judged from how each standstill ends.
     encoding, decimal : str, optional
         Of text tables. By default they are detected.
+    sort_spikes : bool
+        The values are spike times on one clock, whatever their order, so just sort them.
+    keep_invalid : str, optional
+        Keep an NWB file's invalid times that have one of these tags, as in "probeF", or "all".
+    frame_rate, activity_threshold : float, optional
+        Read binned activity at this many frames a second, from a .npy matrix, a table or a
+        Suite2p folder. See ``Recording.from_binned``.
 
     Raises
     ------
     InputError
         Naming the file, the cause and the remedy.
+
+    Examples
+    --------
+    >>> import msbio
+    >>> times, clusters = [0.1, 0.25, 0.3, 0.7, 0.9], [4, 7, 4, 4, 7]
+    >>> msbio.read_recording((times, clusters)).labels
+    ('4', '7')
     """
     options = ReadOptions(**{name: value for name, value in locals().items() if name != "source"})
     return assemble(_find(source, options), options)
@@ -84,6 +113,8 @@ def _find(source: Any, options: ReadOptions) -> Found:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
+            if options.frame_rate is not None:
+                return _read_binned(path, options)
             return _read_folder(path, options) if path.is_dir() else _read_file(path, options)
         except OSError as error:
             cause = error.strerror or error
@@ -96,19 +127,24 @@ def _find(source: Any, options: ReadOptions) -> Found:
 
 
 def _read_file(path: Path, options: ReadOptions) -> Found:
-    if path.parts[0] in ("http:", "https:", "s3:"):
+    if path.parts and path.parts[0] in ("http:", "https:", "s3:"):
         raise InputError(
             f"{path} is an address, and only local files are read. Download it, or open it with "
             "pynwb and pass the NWBFile."
         )
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the name and the folder.")
-    if path.name in ("params.py", "spike_times.npy", "spike_clusters.npy"):
+    in_alf = path in alf_files(path.parent, "spikes").values() and path.suffix == ".npy"
+    if in_alf or path.name in ("params.py", "spike_times.npy", "spike_clusters.npy"):
         return _read_folder(path.parent, options)
-    if path.suffix == ".xml":
-        from msbio._readers.neuroscope import read_neuroscope
-
-        return read_neuroscope(path.parent, options, session=path.stem)
+    if (session := session_of(path)) is not None:
+        return _with_tables(read_neuroscope(path.parent, options, session), path.parent, options)
+    if path.suffix.lower() == ".mat":
+        return _with_tables(read_cellexplorer(path, options), path.parent, options)
+    if path.suffix.lower() in NEO_READERS:
+        return read_with_neo(path)
+    if path.suffix == ".npy":
+        return _read_array(path, options)
     if is_table_name(path.name):
         files = find_tables(path.parent)
         return read_tables(
@@ -119,28 +155,54 @@ def _read_file(path: Path, options: ReadOptions) -> Found:
     return read_nwb_path(path, options)
 
 
-def _read_folder(folder: Path, options: ReadOptions) -> Found:
-    from msbio._readers.neuroscope import find_sessions, read_neuroscope
-    from msbio._readers.phy import read_phy
+def _read_array(path: Path, options: ReadOptions) -> Found:
+    array = load_array(path)
+    try:
+        return replace(read_arrays(array, options), name=str(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
+
+def _read_folder(folder: Path, options: ReadOptions) -> Found:
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
-    if "spike_times.npy" in names:
-        return _with_tables(read_phy(folder, options), folder, options)
-    if find_sessions(folder):
-        return _with_tables(read_neuroscope(folder, options), folder, options)
+    if (found := read_sorting(folder, options)) is not None:
+        return _with_tables(found, folder, options)
     if "spikes" in (files := find_tables(folder)):
         return read_tables(folder, files, options)
     if any((folder / name).exists() for name in (".zgroup", "zarr.json")):
         raise InputError(f"{folder} is a Zarr store. Open it with hdmf-zarr and pass the NWBFile.")
-    nwb_files = [name for name in names if name.lower().endswith(".nwb")]
-    if len(nwb_files) == 1:
-        return _read_file(folder / nwb_files[0], options)
-    if nwb_files:
-        raise InputError(f"{folder} has several NWB files: {name_some(nwb_files)}. Name one.")
+    for kind, endings in _FILE_KINDS.items():
+        matches = [name for name in names if name.lower().endswith(endings)]
+        if len(matches) == 1:
+            return _read_file(folder / matches[0], options)
+        if matches:
+            raise InputError(f"{folder} has several {kind} files: {name_some(matches)}. Name one.")
+    if (found := read_subfolders(folder, options)) is not None:
+        return _with_tables(found, folder, options)
+    remedy = f"Give {FORMATS}."
+    if _suite2p_files(folder):
+        remedy = "Suite2p's output is binned activity: give its frame_rate= (--frame-rate) in Hz."
+    elif "si_folder.json" in names or "spikeinterface_info.json" in names:
+        remedy = "Open it with spikeinterface.load, and pass the sorting to read_recording."
     raise InputError(
-        f"No recording was found in {folder}, which holds {name_some(names) or 'nothing'}. "
-        f"Give {FORMATS}."
+        f"No recording was found in {folder}, which holds {name_some(names) or 'nothing'}. {remedy}"
     )
+
+
+def _suite2p_files(folder: Path) -> list[Path]:
+    searches = (sorted(folder.glob(f"{place}spks.npy")) for place in ("", "*/", "suite2p/*/"))
+    return next(filter(None, searches), [])
+
+
+def _read_binned(path: Path, options: ReadOptions) -> Found:
+    if not path.is_dir():
+        return read_binned_file(path, options)
+    if len(files := _suite2p_files(path)) != 1:
+        raise InputError(
+            f"With frame_rate= (--frame-rate), name one file of binned activity. {path} has "
+            f"{name_some(file.relative_to(path) for file in files) or 'no spks.npy'}."
+        )
+    return _with_tables(read_binned_file(files[0], options), path, options)
 
 
 def _with_tables(found: Found, folder: Path, options: ReadOptions) -> Found:

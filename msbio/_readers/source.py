@@ -8,14 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msbio._data.columns import as_text
 from msbio._data.intervals import Intervals
 from msbio._data.tracking import Track
+from msbio._readers.spike_times import unwrap_counter
 from mscore._base.checks import require_choice, require_number
 from mscore._base.errors import InputError
+from mscore._base.notes import info
+from mscore._base.text import counted
 
 FORMATS = (
     "an NWB file, a folder with a spikes table (spikes.csv), a Phy or Kilosort folder "
-    "(spike_times.npy), or a Neuroscope folder (.res and .clu files)"
+    "(spike_times.npy), a Neuroscope folder (.res and .clu files), an ALF folder "
+    "(spikes.times.npy), a CellExplorer .mat file, or a .nex, .plx or .nev file"
 )
 TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6}
 
@@ -41,22 +46,33 @@ class ReadOptions:
     max_still: float | None = None
     encoding: str | None = None
     decimal: str | None = None
+    sort_spikes: bool = False
+    keep_invalid: str | None = None
+    frame_rate: float | None = None
+    activity_threshold: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("time_unit", "position_time_unit"):
             require_choice(name, getattr(self, name), (None, *TICKS_PER_SECOND))
-        for name in ("sampling_rate", "position_rate"):
+        for name in ("sampling_rate", "position_rate", "frame_rate"):
             if getattr(self, name) is not None:
                 require_number(name, getattr(self, name), above=0)
         for name in ("max_gap", "max_still"):
             if getattr(self, name) not in (None, math.inf):
                 require_number(name, getattr(self, name), above=0)
         require_number("position_offset", self.position_offset)
+        if self.activity_threshold is not None:
+            require_number("activity_threshold", self.activity_threshold)
         if self.time_unit and self.sampling_rate:
             raise InputError(
                 "Give time_unit (--time-unit) or sampling_rate (--sampling-rate), not both. The "
                 "tracking has its own position_time_unit (--position-time-unit)."
             )
+
+    @property
+    def ticks(self) -> float | None:
+        """Time units per second of the spikes, if the user stated them."""
+        return self.sampling_rate or TICKS_PER_SECOND.get(self.time_unit or "")
 
     @property
     def own_position(self) -> bool:
@@ -95,6 +111,28 @@ class Found:
     conditions: dict[str, pd.DataFrame] = field(default_factory=dict)
     heading: Track | None = None
     resolution: float | None = None
+    binned: bool = False
+
+
+def add_trials(found: Found, table: pd.DataFrame) -> None:
+    """Trials, as start, stop and other columns, are one epoch and a condition per column."""
+    ends = table[["start", "stop"]]
+    found.epochs += [("trials", start, stop) for start, stop in ends.to_numpy()]
+    for name in table.columns[2:]:
+        found.conditions[f"trials.{name}"] = ends.assign(label=table[name])
+
+
+def found_by_cluster(times: NDArray, clusters: NDArray) -> Found:
+    """A unit for each cluster number or name. Spikes of cluster −1 or NaN belong to none."""
+    notes: list[str] = []
+    assigned = clusters >= 0 if clusters.dtype.kind in "if" else pd.notna(clusters)
+    if not assigned.all():
+        text = f"Left out {counted(int((~assigned).sum()), 'spike')} with no cluster."
+        notes.append(info("noise_clusters", text))
+    times = unwrap_counter(times, notes) if times.dtype.kind in "iu" else times
+    codes, ids = pd.factorize(clusters[assigned], sort=True)
+    spikes = split_by_unit(times[assigned], codes, len(ids))
+    return Found("", spikes, pd.DataFrame(index=pd.Index(map(as_text, ids.tolist()))), notes=notes)
 
 
 def split_by_unit(times: NDArray, codes: NDArray, n_units: int) -> list[NDArray[np.float64]]:

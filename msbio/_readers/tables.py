@@ -3,18 +3,24 @@
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msbio._data.axes import heading_of_leds
 from msbio._data.columns import as_text
 from msbio._data.conditions import START_NAMES, STOP_NAMES
+from msbio._data.intervals import duration, merge
 from msbio._data.tracking import IGNORE_POSITION, Track
-from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions, split_by_unit
+from msbio._readers.layouts import BINNED_REMEDY
+from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions, add_trials, split_by_unit
+from msbio._readers.spike_times import ADD_STARTS, SORT_SPIKES
 from msbio._readers.units import LABEL_COLUMNS, TETRODE_COLUMNS
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 from mscore._tables import Table, is_table_name, name_key, read_table, table_stem
 
@@ -48,6 +54,13 @@ _TIME, _START, _STOP = (
 )
 _TIME += ("seconds", "milliseconds", "ms")
 _COUNTS = ("sample", "samples", "sample_index", "frame", "frames")
+FRAME_COLUMNS = (*_TIME, *_COUNTS)
+_TRIAL = ("trial", "trial_id", "trial_number", "trial_index", "sweep")
+_HEADING = tuple(
+    name + unit
+    for name in ("head_direction", "heading", "hd", "head_angle", "head_dir")
+    for unit in ("", "_deg", "_rad")
+)
 _LENGTH_UNITS = ("cm", "mm", "m", "px", "pixels")
 _LINEAR = ("position", "pos", "linear_position", "distance")
 
@@ -89,9 +102,12 @@ def add_behaviour(found: Found, files: dict[str, Path], options: ReadOptions) ->
 
 def spikes_from_table(table: Table, options: ReadOptions) -> Found:
     """Trains from a row per spike. Units are in order of their ids, whatever the rows' order."""
-    unit = table.require(*_UNIT, remedy="A spike table has a row per spike: unit and time_s.")
+    remedy = f"A spike table has a row per spike: unit and time_s. {BINNED_REMEDY}"
+    unit = table.require(*_UNIT, remedy=remedy)
     column = _time_column(table, options.sampling_rate, "sampling_rate= (--sampling-rate)")
     times = table.numbers(column, required=True)
+    if not options.sort_spikes:
+        _refuse_times_within_trials(table, times)
     ids = table.labels(unit, required=True)
     codes, names = ids.codes, _ids(ids.categories)
     tetrodes = None
@@ -105,6 +121,20 @@ def spikes_from_table(table: Table, options: ReadOptions) -> Found:
     ticks = TICKS_PER_SECOND.get(_time_unit(table, column) or "s")
     # time_s is often copied from an example, so it does not switch off the check for milliseconds.
     return Found("", spikes, units, spike_ticks=None if ticks == 1 else ticks, notes=table.notes)
+
+
+def _refuse_times_within_trials(table: Table, times: NDArray[np.float64]) -> None:
+    if (column := table.find(*_TRIAL)) is None:
+        return
+    trials = table.labels(column)
+    spans = pd.Series(times).groupby(trials, observed=True).agg(["min", "max"]).to_numpy()
+    # Between the trials a table may have one code, whose spikes span them all.
+    if len(spans) > 2 and duration(spans) > 2.5 * duration(merge(spans)):
+        raise InputError(
+            f"{table.name}: the times of different values of {table.columns[column]!r} overlap, "
+            f"as if each trial had its own clock. If so, {ADD_STARTS}. If the times are on one "
+            f"clock, use {SORT_SPIKES}."
+        )
 
 
 def read_track_file(path: str | os.PathLike[str], options: ReadOptions, notes: list[str]) -> Track:
@@ -133,13 +163,28 @@ def track_from_table(table: Table, options: ReadOptions, notes: list[str]) -> Tr
     notes += table.notes
     if unused and not options.position_series:
         notes.append(
-            f"Position is columns {used}, not {name_some(unused)}. Choose others with "
-            "position_series= (--position-series)."
+            info(
+                "position_columns",
+                f"Position is columns {used}, not {name_some(unused)}. Choose others with "
+                "position_series= (--position-series).",
+            )
         )
     last_word = re.findall(r"[a-z]+", f"x {table.columns[axes[0]].lower()}")[-1]
     length_unit = last_word if last_word in _LENGTH_UNITS else ""
     time_unit = _time_unit(table, time)
-    return Track(times, values, used, length_unit, time_unit)
+    angles = _angles(table, times)
+    heading = None if angles is None else Track(times, angles, time_unit=time_unit)
+    return Track(times, values, used, length_unit, time_unit, heading=heading)
+
+
+def _angles(table: Table, times: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Head direction, from a column of its own or from two LEDs."""
+    with suppress(InputError):  # it is not needed, so a column of words stops nothing
+        if (column := table.find(*_HEADING)) is not None:
+            return table.numbers(column)
+        leds = [table.require(*_axis_names(axis)) for axis in ("x", "y", "x2", "y2")]
+        return heading_of_leds(times, np.column_stack([table.numbers(at) for at in leds]))
+    return None
 
 
 def _open(path: Path, options: ReadOptions, expect: tuple[str, ...]) -> Table:
@@ -218,8 +263,11 @@ def _add_units(found: Found, table: Table) -> None:
         )
     if len(unlisted):
         found.notes.append(
-            f"Kept {counted(len(unlisted), 'unit')} with spikes but no row in {table.name}: "
-            f"{name_some(unlisted)}."
+            info(
+                "unlisted_units",
+                f"Kept {counted(len(unlisted), 'unit')} with spikes but no row in {table.name}: "
+                f"{name_some(unlisted)}.",
+            )
         )
     columns = {
         name: _unit_column(table, column)
@@ -260,13 +308,14 @@ def _add_intervals(found: Found, role: str, table: Table) -> None:
     if found.epochs and (ticks or 1) != (found.interval_ticks or 1):
         raise InputError(f"{table.name} and the epochs must give start and stop in the same unit.")
     found.interval_ticks = ticks
-    names: Iterable[object] = [role] * len(table)
-    if role == "epochs":
+    if role == "trials":
+        columns = {"start": starts, "stop": stops}
+        for at, title in enumerate(table.columns):
+            if title and at not in (start, stop):
+                columns.setdefault(title, table.values(at))
+        add_trials(found, pd.DataFrame(columns))
+    else:
         name = table.find("name", "epoch", "label", "tag", "tags")
         names = range(len(table)) if name is None else table.labels(name, required=True)
-    found.epochs += zip(map(str, names), starts, stops, strict=True)
-    for column, title in enumerate(table.columns):
-        if role == "trials" and title and column not in (start, stop):
-            rows = {"start": starts, "stop": stops, "label": table.values(column)}
-            found.conditions[f"trials.{title}"] = pd.DataFrame(rows)
+        found.epochs += zip(map(str, names), starts, stops, strict=True)
     found.notes += table.notes

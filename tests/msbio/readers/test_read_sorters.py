@@ -109,11 +109,9 @@ def test_neuroscope_session(neuroscope):
     ("name", "text", "message"),
     [
         ("rat.01.clu.10", "2\n", "1 spike, but rat.01.clu.10 has 0 after its first line"),
-        ("rat.01.res.4", "5\n", "rat.01.clu.4 does not exist"),
         ("rat.01.res.2", "200\n400\nx\n500\n600\n", "line 3"),
         ("rat.01.xml", "<parameters>", "rat.01.xml cannot be read.*--sampling-rate"),
         ("rat.01.xml", "<parameters/>", "gives no acquisitionSystem/samplingRate"),
-        ("rat.02.res.1", "5\n", "several sessions: rat.01, rat.02"),
     ],
 )
 def test_bad_neuroscope_files_are_refused(neuroscope, name, text, message):
@@ -124,4 +122,8 @@ def test_bad_neuroscope_files_are_refused(neuroscope, name, text, message):
 
 def test_one_of_several_sessions_is_named_by_its_xml(neuroscope):
     (neuroscope / "rat.02.res.1").write_text("5\n")
+    assert read_recording(neuroscope).n_units == 3
+    (neuroscope / "rat.02.clu.1").write_text("1\n2\n")
+    with pytest.raises(InputError, match=r"several sessions: rat.01, rat.02"):
+        read_recording(neuroscope)
     assert read_recording(neuroscope / "rat.01.xml").n_units == 3

@@ -1,0 +1,208 @@
+"""Take spikes from Neo, SpikeInterface and pynapple objects, and have Neo read its formats."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge
+from msbio._readers.layouts import BINNED_REMEDY, numbers
+from msbio._readers.source import Found, found_by_cluster
+from mscore._base.errors import InputError
+from mscore._base.notes import info
+from mscore._base.text import counted, name_some
+
+# Named one by one, since Neo would also open a pickle.
+NEO_READERS = {".nex": "NeuroExplorerRawIO", ".plx": "PlexonRawIO", ".nev": "BlackrockRawIO"}
+_CHANNEL_AND_UNIT = re.compile(r"ch(\d+)#(\d+)")
+_NO_UNIT = ("0", "255")  # unsorted, and noise
+
+
+def is_pynapple(thing: Any) -> bool:
+    """Whether it is one of pynapple's series or groups."""
+    return hasattr(thing, "time_support")
+
+
+def from_object(spikes: Any) -> Found | None:
+    """The content of another library's container; None if it is not one."""
+    spikes = getattr(spikes, "sorting", spikes)  # a SortingAnalyzer
+    if hasattr(spikes, "get_unit_spike_train"):
+        return _from_sorting(spikes)
+    if hasattr(spikes, "segments") or hasattr(spikes, "spiketrains"):
+        segments = getattr(spikes, "segments", [spikes])
+        parts = [_from_segment(segment) for segment in segments if len(segment.spiketrains)]
+        return _one_after_another(parts, "Pass one of them, as block.segments[0]")
+    if hasattr(spikes, "bin_size") or (is_pynapple(spikes) and not hasattr(spikes, "items")):
+        return _from_series(spikes)
+    return None
+
+
+def from_trains(trains: dict[Any, Any], group: Any = None) -> Found:
+    """A train for each label, with what Neo's and pynapple's own, and their group, carry."""
+    found = Found(
+        "",
+        [_times(train, label) for label, train in trains.items()],
+        pd.DataFrame(index=pd.Index(list(trains), tupleize_cols=False)),
+        observed=[_support(train) for train in trains.values()],
+    )
+    if trains and all(hasattr(train, "rescale") for train in trains.values()):
+        found.spike_ticks = 1.0
+    if trains and all(hasattr(train, "annotations") for train in trains.values()):
+        rows = [{"name": train.name, **train.annotations} for train in trains.values()]
+        plain = [{key: value for key, value in row.items() if np.isscalar(value)} for row in rows]
+        found.units = pd.DataFrame(plain, found.units.index)
+    if is_pynapple(group):
+        found.units = _with_groups(
+            pd.DataFrame(group.metadata).drop(columns="rate", errors="ignore")
+        )
+        found.recorded = as_intervals(group.time_support, "time_support")
+    sampled = [train for train in trains.values() if is_pynapple(train) and hasattr(train, "d")]
+    if len(sampled) > 1 and all(np.array_equal(train.t, sampled[0].t) for train in sampled):
+        raise InputError(f"Every unit has values at the same times, as frames do. {BINNED_REMEDY}")
+    return found
+
+
+def _times(train: Any, label: Any) -> np.ndarray:
+    times = numbers(train.t if is_pynapple(train) else train, f"The spikes of unit {label}")
+    if times.ndim == 0 or times.size not in (0, max(times.shape)):
+        raise InputError(
+            f"The spikes of unit {label} have shape {times.shape}. Give a list with one 1D array "
+            "of spike times per unit, or a pair (times, clusters)."
+        )
+    return times.ravel()
+
+
+def _support(train: Any) -> Intervals:
+    """When a pynapple or Neo train says that it was recorded."""
+    if hasattr(train, "t_stop"):
+        return merge([numbers(end, "A train's span") for end in (train.t_start, train.t_stop)])
+    if not is_pynapple(train):
+        return ALWAYS
+    support = as_intervals(train.time_support, "time_support")
+    # Given no support, pynapple takes the first spike to the last, which says nothing.
+    unstated = not len(support) or np.array_equal(support.ravel(), np.r_[train.t[:1], train.t[-1:]])
+    return ALWAYS if unstated else support
+
+
+def _with_groups(units: pd.DataFrame) -> pd.DataFrame:
+    """pynapple and SpikeInterface number tetrodes and shanks in a column called group."""
+    numbered = "group" in units and units["group"].dtype.kind in "iu"
+    return units.assign(channel_group=units["group"]) if numbered else units
+
+
+def _from_series(series: Any) -> Found:
+    """A Tsd whose values are units, as ``TsGroup.to_tsd`` gives. Other series are sampled."""
+    values = np.asarray(getattr(series, "d", ()))
+    if is_pynapple(series) and values.ndim == 1 and len(values) > 2 and not (values % 1).any():
+        steps = np.diff(series.t)
+        if np.mean(np.abs(steps - np.median(steps)) <= 0.1 * np.median(steps)) < 0.9:
+            found = found_by_cluster(np.asarray(series.t), values)
+            found.recorded = as_intervals(series.time_support, "time_support")
+            return found
+    raise InputError(
+        f"A {type(series).__name__} does not hold several units' spike times, as a TsGroup or a "
+        f"list of trains does. {BINNED_REMEDY}"
+    )
+
+
+def _from_sorting(sorting: Any) -> Found:
+    properties = {name: sorting.get_property(name) for name in sorting.get_property_keys()}
+    columns = {name: values for name, values in properties.items() if np.ndim(values) == 1}
+    units = _with_groups(pd.DataFrame(columns, pd.Index(sorting.unit_ids)))
+    parts = []
+    for segment in range(sorting.get_num_segments()):
+        trains = [
+            sorting.get_unit_spike_train(unit, segment_index=segment, return_times=True)
+            for unit in sorting.unit_ids
+        ]
+        parts.append(Found("", trains, units, 1.0, resolution=1 / sorting.sampling_frequency))
+    return _one_after_another(
+        parts, "Pass one of them, as spikeinterface.select_segment_sorting(sorting, 0)"
+    )
+
+
+def _from_segment(segment: Any) -> Found:
+    found = from_trains(dict(enumerate(segment.spiketrains)))
+    for epoch in getattr(segment, "epochs", ()):
+        starts, lengths = (numbers(part, "An epoch") for part in (epoch.times, epoch.durations))
+        names = [epoch.name] * len(starts) if epoch.name or not len(epoch.labels) else epoch.labels
+        names = [str(name or "epoch") for name in names]
+        found.epochs += zip(names, starts, starts + lengths, strict=True)
+    return found
+
+
+def _one_after_another(parts: list[Found], remedy: str) -> Found:
+    """Join segments that hold the same units on one clock. The time between them is unobserved."""
+    parts = [part for part in parts if any(map(len, part.spikes))] or parts[:1]
+    if len(parts) < 2:
+        return parts[0] if parts else from_trains({})
+    spans = np.array([[(t := np.concatenate(part.spikes)).min(), t.max()] for part in parts])
+    names = {tuple(map(str, part.units.get("name", part.units.index))) for part in parts}
+    if len(names) > 1 or any(a[1] > b[0] for a, b in pairwise(spans)):
+        why = "hold different units" if len(names) > 1 else "each start their clock again"
+        raise InputError(f"The {len(parts):,} segments {why}, so they cannot be joined. {remedy}.")
+    found = parts[0]
+    heard = [p.observed or [merge(s)] * len(p.spikes) for p, s in zip(parts, spans, strict=True)]
+    found.observed = [np.vstack(own) for own in zip(*heard, strict=True)]
+    found.spikes = [np.concatenate(own) for own in zip(*(p.spikes for p in parts), strict=True)]
+    found.epochs = [epoch for part in parts for epoch in part.epochs]
+    found.notes.append(info("joined_segments", f"Joined {len(parts):,} segments on one clock."))
+    return found
+
+
+def read_with_neo(path: Path) -> Found:
+    """The sorted units of a NeuroExplorer, Plexon or Blackrock file. No signal is loaded."""
+    try:
+        from neo import rawio
+    except ImportError:
+        raise InputError(
+            f"Reading {path} needs Neo. Install it with: pip install 'isingselect[spikes]'"
+        ) from None
+    name = NEO_READERS[path.suffix.lower()]
+    quiet = {"progress_bar": False} if name == "PlexonRawIO" else {}
+    try:
+        reader = getattr(rawio, name)(filename=str(path), **quiet)
+        reader.parse_header()
+        units, notes = _sorted_channels(reader.header["spike_channels"])
+        parts = [
+            Found("", [_neo_train(reader, segment, row) for row in units["row"]], units, 1.0)
+            for segment in range(reader.segment_count(0))
+        ]
+    except MemoryError:
+        raise
+    except Exception as error:  # Neo raises whatever a damaged file leads to
+        raise InputError(
+            f"{path} cannot be read: Neo's {name} stopped with {type(error).__name__} ({error}). "
+            "Copy it again, or export its spikes as a table."
+        ) from error
+    if units.empty:
+        raise InputError(f"{path} has no sorted units. Sort its spikes first.")
+    found = _one_after_another(parts, f"Open {path} with Neo, and pass one segment")
+    found.name, found.units = str(path), units.drop(columns="row")
+    found.notes += notes
+    return found
+
+
+def _neo_train(reader: Any, segment: int, row: int) -> np.ndarray:
+    return reader.rescale_spike_timestamp(reader.get_spike_timestamps(0, segment, row), "float64")
+
+
+def _sorted_channels(channels: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
+    """Plexon and Blackrock number units by channel; NeuroExplorer repeats each as NAME_wf."""
+    rows, unsorted = {}, []
+    for row, (name, key) in enumerate(zip(channels["name"], channels["id"], strict=True)):
+        if match := _CHANNEL_AND_UNIT.fullmatch(name) or _CHANNEL_AND_UNIT.fullmatch(key):
+            if match[2] in _NO_UNIT:
+                unsorted.append(match[0])
+            else:
+                rows[match[0]] = row
+        elif re.fullmatch(r"[A-Za-z_]+\d+[iU](_wf)?", name):
+            unsorted.append(name)
+        elif not (name.endswith("_wf") and name[:-3] in channels["name"]):
+            rows[str(name)] = row
+    text = f"Left out {counted(len(unsorted), 'train')} of unsorted spikes: {name_some(unsorted)}."
+    notes: list[str] = [info("noise_clusters", text)] if unsorted else []
+    return pd.DataFrame({"row": pd.Series(rows, dtype=int)}), notes
