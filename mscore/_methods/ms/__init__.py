@@ -15,7 +15,7 @@ METHOD = Method(
     runner="mscore._methods.ms.select:infer_ms",
     states_runner="mscore._methods.states.pairwise:infer_pairwise",
     score=Score("confidence", 0.0, "confidence", -1.0, (-1, 1)),
-    accepts=("strata",),
+    accepts=("strata", "weights"),
     options=(
         Option(
             "prior",

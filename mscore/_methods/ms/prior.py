@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mscore._base.notes import Note, warning
 from mscore._run.jit import kernel
 
 # The samples over which the sample-size prior falls from flat towards the expected ratio.
@@ -39,9 +40,9 @@ class Prior:
         return -math.log(self.epsilon)
 
     @property
-    def note(self) -> str | None:
+    def note(self) -> Note | None:
         """What the user must be told of this prior, if anything."""
-        return _NOTES.get(self.state)
+        return warning(self.state, _NOTES[self.state]) if self.state in _NOTES else None
 
 
 def fixed_odds(prior: str | float, n_samples: int, expected_ratio: float) -> float | None:

@@ -1,0 +1,1 @@
+"""MS and cavity selection for variables with several states. docs/states.md describes them."""
