@@ -3,7 +3,7 @@
 from typing import Any
 
 from mscore._base.checks import require_integer
-from mscore._methods.method import Method, Option, Score, positive
+from mscore._methods.method import VARIABLES, Method, Option, Score, positive
 
 
 def _count(name: str, value: Any) -> int:
@@ -17,6 +17,7 @@ METHOD = Method(
     summary="direct bonds only",
     meaning="A bond means that the two variables depend on each other given all the others.",
     runner="mscore._methods.cavity.select:infer_cavity",
+    states_runner="mscore._methods.states.cavity:infer_cavity",
     score=Score("probability", 0.5, "probability", 0.0, (0, 1)),
     options=(
         Option("min_coupling", None, "seek only bonds at least this strong", number=positive),
@@ -28,6 +29,7 @@ METHOD = Method(
             _count,
             always_listed=False,
         ),
+        VARIABLES,
     ),
     accepts=("strata", "covariates", "weights"),
 )

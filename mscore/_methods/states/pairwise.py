@@ -11,9 +11,10 @@ from mscore._methods.cavity.prior import empty_graph, make_slab, prior_odds
 from mscore._methods.ms.select import select_among, with_graph_notes
 from mscore._methods.options import Options
 from mscore._methods.states.coded import Coded, Indices
-from mscore._methods.states.pair import Pair, count_table, fit_pair, make_pair, weigh
+from mscore._methods.states.pair import count_table, fit_pair, weigh
 from mscore._methods.states.result import Found, as_network, prepare
 from mscore._methods.states.rows import Floats, Singles
+from mscore._methods.states.steps import Pair, make_pair
 from mscore._run.jit import kernel, run_threads
 from mscore._run.progress import progress
 
@@ -27,11 +28,8 @@ def infer_pairwise(samples: Samples, options: Options) -> Network:
     factors, couplings, _ = _score(coded, first, second, keep_tables=False)
     bonded, prior, notes = select_among(factors, samples, options)
     probability = bond_probability(factors, prior.epsilon)
-    # A table is given its bond's probability only here, since that needs the prior.
     tables = _score(coded, first[bonded], second[bonded], keep_tables=True)[2]
-    tables *= probability[bonded, None, None]
-    by_pair = dict(zip(zip(first[bonded], second[bonded], strict=True), tables, strict=True))
-    found = Found(first, second, probability, probability * couplings, bonded, by_pair)
+    found = Found(first, second, probability, probability * couplings, bonded, tables)
     evidence = {"confidence": np.tanh(factors / 2), "log_bayes_factor": factors}
     network = as_network(samples, coded, found, evidence, "ms", notes, prior.epsilon)
     return with_graph_notes(network, options)

@@ -1,6 +1,6 @@
 """What both methods do before and after their own work: checks, the network and its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class Found(NamedTuple):
     probability: Floats
     coupling: Floats  # the mean j, for ordered levels
     bonded: Indices  # which of these pairs are bonds
-    tables: Mapping[tuple[int, int], Singles]  # the mean J, for the bonds at least
+    tables: Iterable[Singles]  # each bond's J, given that it is one
 
 
 def prepare(samples: Samples, options: Options) -> Coded:
@@ -86,10 +86,8 @@ def as_network(
         strength *= np.maximum(arrays["probability"], _LEAST_PROBABILITY)
         np.fill_diagonal(strength, 0)
 
-    names, tables = _in_given_order(samples, coded, found.tables)
-    first, second = np.sort([end[found.bonded] for end in ends], axis=0).astype(np.int32)
-    order = np.lexsort([second, first])
-    first, second = first[order], second[order]
+    names, tables = _in_given_order(samples, coded, found)
+    first, second = np.array(sorted(tables), np.int32).reshape(-1, 2).T
     # A table has a sign if its states are ordered, or if there are two of each.
     signed = (tables[pair] for pair in zip(first, second, strict=True))
     signs = [np.sign(J[-1, -1]) * (len(coded.scores) > 0 or J.size == 4) for J in signed]
@@ -108,16 +106,22 @@ def as_network(
 
 
 def _in_given_order(
-    samples: Samples, coded: Coded, tables: Mapping[tuple[int, int], Singles]
+    samples: Samples, coded: Coded, found: Found
 ) -> tuple[list[list[Any]], dict[tuple[int, int], Singles]]:
-    """The names of the states that occur, and the tables by the places of their variables."""
+    """The names of the states that occur, and the mean tables by the places of their variables."""
     assert samples.states is not None
     occurs = zip(samples.states, samples.state_counts(), strict=True)
     names = [[states[k] for k in np.flatnonzero(counts)] for states, counts in occurs]
     orders = [np.argsort(coded.places[coded.states(i)]) for i in range(len(coded.codes))]
     placed = {}
-    for (i, j), table in tables.items():
+    for at, table in zip(found.bonded, found.tables, strict=True):
+        i, j = found.first[at], found.second[at]
         a, b, table = coded.columns[i], coded.columns[j], table[orders[i]][:, orders[j]]
+        if len(coded.scores):
+            u, v = coded.scores[coded.states(i)], coded.scores[coded.states(j)]
+            table = np.float32(found.coupling[at] * np.outer(u, v))
+        else:
+            table = table * np.float32(found.probability[at])
         placed[min(a, b), max(a, b)] = table if a < b else table.T
     return names, placed
 

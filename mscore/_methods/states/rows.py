@@ -61,12 +61,13 @@ def predict(fields: Singles, shift: Floats, out: Singles, scratch: Singles) -> N
 
 
 @kernel(fastmath=True)
-def state_moments(x: Singles, weights: Singles, out: Floats, scratch: Singles) -> None:
-    """Set the lower triangle of ``out`` to Σ w x xᵀ, leaving out the diagonal."""
+def state_covariance(x: Singles, weights: Singles, out: Floats, scratch: Singles) -> None:
+    """Set the lower triangle of ``out`` to the covariance of the states' counts, plus a ridge."""
     weighted = scratch[0]
     for a in range(len(x)):
         for b in range(a):
             out[a, b] = 0.0
+        out[a, a] = 1e-3
     for start in range(0, len(weights), BLOCK):
         first, count = np.uint64(start), np.uint64(min(BLOCK, len(weights) - start))
         for a in range(1, len(x)):
@@ -76,12 +77,15 @@ def state_moments(x: Singles, weights: Singles, out: Floats, scratch: Singles) -
                 total = _ZERO
                 for t in range(count):
                     total += weighted[t] * x[b, first + t]
-                out[a, b] += total
+                out[a, b] -= total
+                out[a, a] += total
+                out[b, b] += total
 
 
 @kernel(fastmath=True)
-def state_totals(x: Singles, weights: Singles, out: Floats) -> None:
-    """Set ``out`` to each state's expected count."""
+def state_totals(x: Singles, weights: Singles, out: Floats) -> float:
+    """Set ``out`` to each state's expected count, and return their sum."""
+    in_all = 0.0
     for a in range(len(x)):
         out[a] = 0.0
         for start in range(0, len(weights), BLOCK):
@@ -90,6 +94,8 @@ def state_totals(x: Singles, weights: Singles, out: Floats) -> None:
             for t in range(count):
                 total += weights[first + t] * x[a, first + t]
             out[a] += total
+        in_all += out[a]
+    return in_all
 
 
 @kernel(fastmath=True)
@@ -106,8 +112,7 @@ def table_moments(
 
     ``expected`` and ``variance`` are set to those of each cell's count.
     """
-    z, part, share = scratch[0], scratch[1], scratch[2]
-    z_bits, part_bits = z.view(np.int32), part.view(np.int32)
+    z, share = scratch[0], scratch[1]
     for a in range(len(x)):
         for b in range(len(y)):
             expected[a, b] = variance[a, b] = 0.0
@@ -121,19 +126,7 @@ def table_moments(
                 factor = factors[a, b]
                 for t in range(count):
                     z[t] += factor * x[a, first + t] * y[b, first + t]
-
-        # ln Z from its exponent, and a series for the mantissa, which is within √2 of 1.
-        for t in range(count):
-            exponent = np.int32(z_bits[t] - _ROOT_HALF_BITS) >> _MANTISSA
-            part_bits[t] = z_bits[t] - (exponent << _MANTISSA)
-            share[t] = np.float32(np.int32(exponent)) * _LN2
-        total = _ZERO
-        for t in range(count):
-            s = (part[t] - _ONE) / (part[t] + _ONE)
-            series = s * (_ONE + s * s * (_THIRD + s * s * (_FIFTH + s * s * _SEVENTH)))
-            total += weights[first + t] * (share[t] + series + series)
-        log_total += total
-
+        log_total += _weighted_logs(weights[start : start + BLOCK], scratch)
         for a in range(len(x)):
             for t in range(count):
                 share[t] = x[a, first + t] / z[t]
@@ -146,6 +139,22 @@ def table_moments(
                 expected[a, b] += mean
                 variance[a, b] += spread
     return log_total
+
+
+@kernel(fastmath=True)
+def _weighted_logs(weights: Singles, scratch: Singles) -> float:
+    """Σ w ln z for z in ``scratch[0]``: its exponent, and a series for a mantissa near 1."""
+    mantissas, exponents, total = scratch[1], scratch[2], _ZERO
+    bits, mantissa_bits = scratch[0].view(np.int32), mantissas.view(np.int32)
+    for t in range(len(weights)):
+        exponent = np.int32(bits[t] - _ROOT_HALF_BITS) >> _MANTISSA
+        mantissa_bits[t] = bits[t] - (exponent << _MANTISSA)
+        exponents[t] = np.float32(np.int32(exponent))
+    for t in range(len(weights)):
+        s = (mantissas[t] - _ONE) / (mantissas[t] + _ONE)
+        series = s * (_ONE + s * s * (_THIRD + s * s * (_FIFTH + s * s * _SEVENTH)))
+        total += weights[t] * (exponents[t] * _LN2 + series + series)
+    return total
 
 
 @kernel(fastmath=True)
