@@ -20,7 +20,7 @@ def as_text(value: object) -> str:
 
 def find_column(table: pd.DataFrame, aliases: Iterable[str]) -> str | None:
     """The column named by the earliest alias, ignoring case and punctuation."""
-    columns = {name_key(column): column for column in reversed(table.columns)}
+    columns = {name_key(str(column)): column for column in reversed(table.columns)}
     return next((columns[key] for key in map(name_key, aliases) if key in columns), None)
 
 

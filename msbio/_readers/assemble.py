@@ -44,7 +44,8 @@ def _assemble(found: Found, options: ReadOptions) -> Recording:
     position = _position(found.track, spikes, options, notes)
 
     heard = found.observed or [ALWAYS] * len(spikes)
-    ticks = _interval_ticks(found, options, np.vstack(heard), spikes, notes)
+    stated = heard if found.recorded is None else [found.recorded, *heard]
+    ticks = _interval_ticks(found, options, np.vstack(stated), spikes, notes)
     observed = tuple(merge(time / ticks) for time in heard)
     valid = _recorded(found, spikes, position, observed, ticks)
     epochs = pd.DataFrame(found.epochs, columns=["name", "start", "stop"])

@@ -88,16 +88,23 @@ def units_are_columns(matrix: NDArray) -> bool:
     """Whether times rise down the columns of a matrix, and not along its rows."""
     if matrix.ndim != 2 or matrix.dtype.kind not in "iuf" or min(matrix.shape) < 2:
         return False
-    rows, columns = (
-        np.mean([_rising(train) for train in _unpadded(list(lines[:50]))])
-        for lines in (matrix, matrix.T)
-    )
-    return bool(columns > 0.9 and (rows < 0.75 or len(matrix) > 10 * matrix.shape[1]))
+    if len(matrix) <= 10 or not _lines_rise(list(matrix.T)):
+        return False
+    return len(matrix) > 10 * matrix.shape[1] or not _lines_rise(list(matrix))
+
+
+def _lines_rise(lines: Trains) -> bool:
+    """Whether most steps along the lines go up, and there are enough of them to tell."""
+    steps = np.concatenate([np.diff(line) for line in _unpadded(lines[:200])])
+    return bool((steps > 0).sum() > max(3 * (steps < 0).sum(), len(lines[:200]) / 2))
 
 
 def refuse_activity(trains: Trains, labels: pd.Index) -> None:
     """Refuse rows of counts, rates or fluorescence, which would pass for spike times."""
-    framed = len({len(train) for train in trains}) == 1 and len(trains[0]) >= _FEWEST_FRAMES
+    is_matrix = len({len(train) for train in trains}) == 1
+    if is_matrix and len(trains) > len(trains[0]) > 1 and not _lines_rise(trains):
+        refuse_activity(list(np.transpose(trains)), pd.RangeIndex(len(trains[0])))  # rows of frames
+    framed = is_matrix and len(trains[0]) >= _FEWEST_FRAMES
     binary = [len(train) > 10 and np.isin(train, (-1, 0, 1)).all() for train in trains]
     unlike_times = []
     for train, label in zip(_unpadded(trains), labels, strict=True):

@@ -187,7 +187,10 @@ def read_with_neo(path: Path) -> Found:
 
 
 def _neo_train(reader: Any, segment: int, row: int) -> np.ndarray:
-    return reader.rescale_spike_timestamp(reader.get_spike_timestamps(0, segment, row), "float64")
+    ticks = reader.get_spike_timestamps(0, segment, row)
+    if reader.segment_count(0) == 1 and len(ticks) < reader.spike_count(0, 0, row):
+        raise EOFError("the file is cut short")
+    return reader.rescale_spike_timestamp(ticks, "float64")
 
 
 def _sorted_channels(channels: np.ndarray) -> tuple[pd.DataFrame, list[str]]:

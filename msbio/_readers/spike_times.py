@@ -62,7 +62,11 @@ def without_padding(trains: Trains, notes: list[str]) -> Trains:
 
 def _end_fillers(train: NDArray) -> set[float]:
     """The values at a train's ends that are repeated, or out of order, as no spike's would be."""
-    ends = [end[0] for end in (train[:3], train[-3:]) if len(end) == 3 and (end == end[0]).all()]
+    ends = []
+    for inward in (train, train[::-1]):
+        n_needed = 3 if len(train) and inward[0] <= 0 else 10  # a frame may hold a few spikes
+        if len(train) >= n_needed and (inward[:n_needed] == inward[0]).all():
+            ends.append(inward[0])
     fell = len(train) > 1 and train[-1] in (0, -1) and (train[:-1] > train[-1]).any()
     if fell and (np.diff(train[train != train[-1]]) >= 0).all():
         ends.append(train[-1])

@@ -11,6 +11,8 @@ from pynwb.ecephys import ElectricalSeries
 from pynwb.misc import Units
 
 from msbio._data.binning import bin_recording
+from msbio._data.recording import Recording
+from msbio._output.nwb_write import write_nwb
 from msbio._readers.read import read_recording
 from mscore._base.errors import InputError
 
@@ -316,3 +318,147 @@ def test_real_files_are_read(data_dir, name, options, n_units, shape):
 def test_real_files_are_refused_with_their_cause(data_dir, name, cause):
     with pytest.raises(InputError, match=cause):
         read_recording(data_dir / "nwb" / f"{name}.nwb")
+
+
+def warnings(recording):
+    return [note.code for note in recording.notes if note.level == "warning"]
+
+
+def replace_dataset(path, name, values):
+    with h5py.File(path, "r+") as file:
+        attributes = dict(file[name].attrs)
+        del file[name]
+        file[name] = values
+        file[name].attrs.update(attributes)
+
+
+def test_bad_series_are_skipped_and_named_unless_they_are_needed(saved):
+    wheel = TimeSeries(name="wheel", data=PATH[:, 0], unit="cm/s", timestamps=TIMES)
+    nwb = with_behavior(Position(spatial_series=series()), wheel)
+    nwb.add_acquisition(TimeSeries(name="licks", data=PATH[:, 0], unit="V", timestamps=TIMES))
+    path = saved(nwb)
+    replace_dataset(path, "processing/behavior/wheel/timestamps", np.zeros((2, 1001)))
+    with h5py.File(path, "r+") as file:
+        del file["acquisition/licks/timestamps"]
+    recording = read_recording(path)
+    assert all(map(np.array_equal, recording.spikes, TRAINS))
+    np.testing.assert_array_equal(recording.position.coordinates, PATH)
+    skipped = [note.split(",")[0] for note in recording.notes if note.code == "skipped_series"]
+    assert skipped == ["Skipped acquisition/licks", "Skipped processing/behavior/wheel"]
+    replace_dataset(path, "processing/behavior/Position/position/timestamps", np.zeros((2, 1001)))
+    with pytest.raises(InputError, match=r"Position/position is not valid.*--ignore-position"):
+        read_recording(path)
+    assert read_recording(path, ignore_position=True).n_units == 3
+
+
+@pytest.mark.filterwarnings("ignore:.*experimental")
+def test_enumerated_columns_give_their_words(saved):
+    nwb = NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    nwb.add_unit_column("quality", "quality", enum=True)
+    nwb.add_trial_column("side", "side", enum=True)
+    for start, (train, quality) in enumerate(zip(TRAINS, ["mua", "good", "mua"], strict=True)):
+        nwb.add_unit(spike_times=train, quality=quality)
+        nwb.add_trial(float(start), start + 0.5, side="RLL"[start])
+    for recording in (read_recording(nwb), read_recording(saved(nwb))):
+        assert recording.units["quality"].tolist() == ["mua", "good", "mua"]
+        assert recording.conditions["trials.side"]["label"].tolist() == ["R", "L", "L"]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_a_place"),
+    [
+        *[(name, True) for name in ("rectangle_arena", "TriangleMaze", "wide_angle_camera")],
+        *[(name, True) for name in ("bidirectional_track", "high_speed_cam", "head_position")],
+        *[(name, False) for name in ("HeadDirection", "eye_position", "velocity", "pupil_center")],
+    ],
+)
+def test_position_goes_by_type_and_whole_words(name, is_a_place):
+    recording = read_recording(with_behavior(Position(spatial_series=series(name))))
+    assert (recording.position is not None) == is_a_place
+
+
+@pytest.mark.filterwarnings("ignore:SpatialSeries")
+@pytest.mark.parametrize(
+    "columns",
+    [
+        [np.nan, np.nan, *PATH.T],
+        [0, 0, *PATH.T],
+        [*np.where(TIMES < 2, PATH.T + 1, -1), *PATH.T],
+        [TIMES, *PATH.T],
+        [TIMES * 1e3, *PATH.T, np.nan],
+        [*PATH.T, np.arange(1001)],
+        [PATH[:, 0], np.cos(TIMES), PATH[:, 1]],
+    ],
+)
+def test_the_columns_that_hold_position_are_used(columns):
+    data = np.column_stack(np.broadcast_arrays(*columns))
+    recording = read_recording(with_behavior(Position(spatial_series=series(data=data))))
+    np.testing.assert_array_equal(recording.position.coordinates, PATH)
+    assert recording.heading(TIMES) is None or np.isnan(recording.heading(TIMES)).mean() > 0.8
+
+
+@pytest.mark.filterwarnings("ignore:SpatialSeries")
+def test_two_leds_give_head_direction():
+    data = np.c_[PATH, PATH - 3 * np.c_[np.cos(TIMES / 4), np.sin(TIMES / 4)]]
+    recording = read_recording(with_behavior(Position(spatial_series=series(data=data))))
+    np.testing.assert_allclose(recording.heading(TIMES[1:]), TIMES[1:] / 4)
+
+
+@pytest.mark.filterwarnings("ignore:.*rate")
+def test_a_period_stored_as_the_rate_has_one_remedy_that_keeps_the_start():
+    clock = {"rate": 0.02, "starting_time": 5.0}
+    nwb = with_behavior(
+        Position(spatial_series=series(data=PATH[:500], **clock)),
+        CompassDirection(spatial_series=series("heading", PATH[:500, 0], **clock)),
+    )
+    with pytest.raises(InputError, match=r"Use position_rate=50 \(--position-rate 50\)\.$"):
+        read_recording(nwb)
+    recording = read_recording(nwb, position_rate=50)
+    np.testing.assert_allclose(recording.position.times, 5 + TIMES[:500])
+    np.testing.assert_allclose(recording.conditions["head_direction"].index, 5 + TIMES[:500])
+
+
+def test_tagged_invalid_times_are_named_and_can_be_kept(saved):
+    nwb = session()
+    nwb.add_invalid_time_interval(start_time=2.0, stop_time=12.0, tags=["Probe", "probeF"])
+    nwb.add_invalid_time_interval(start_time=15.0, stop_time=16.0, tags=["stimulus"])
+    assert any("tagged Probe, probeF, stimulus" in note for note in read_recording(nwb).notes)
+    kept = [read_recording(nwb, keep_invalid=tags).duration for tags in (None, "probeF", "all")]
+    assert kept == pytest.approx([8.95, 18.95, 19.95])
+    with pytest.raises(InputError, match="No invalid time is tagged probeA"):
+        read_recording(nwb, keep_invalid="probeA")
+
+
+@pytest.mark.parametrize("stated", [0.05, 30_000.0])
+def test_the_stated_resolution_is_kept_and_written(stated, tmp_path):
+    nwb = NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    nwb.units = Units(name="units", resolution=stated)
+    nwb.add_unit(spike_times=TRAINS[0])
+    write_nwb(read_recording(nwb), tmp_path / "copy.nwb")
+    assert read_recording(tmp_path / "copy.nwb").resolution == min(stated, 1 / stated)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["t{}c{}", "TT0{}_SS_0{}", "rat5_tetrode {} unit {}", "shank{}_cluster{}", "Sc{}_{}.t"],
+)
+def test_the_tetrode_inside_a_name(pattern):
+    names = [pattern.format(*numbers) for numbers in ((1, 1), (1, 2), (3, 1))]
+    nwb = session(unit_name=names, electrode_group=["tt0"] * 3)
+    for options in ({}, {"tetrode_column": "unit_name"}):
+        recording = read_recording(nwb, **options)
+        assert recording.units["tetrode"].to_dict() == dict(zip(names, [1, 1, 3], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("groups", "doubted"),
+    [([0, 1, 2, 3] * 3, True), ([2, 3, 5, 2, 4, 2, 3], True), ([0, 0, 1, 1, 2, 2], False)],
+)
+def test_groups_that_count_clusters_are_doubted(groups, doubted):
+    recording = Recording.from_arrays([[0.1, 1.0]] * len(groups), units={"shank_id": groups})
+    assert warnings(recording) == ["doubtful_tetrodes"] * doubted
+
+
+def test_real_recordings_get_no_warning(data_dir):
+    names = ["nwb/pynapple_A8604-211122.nwb", "nwb/dandi000009_anm00239123.nwb", "spikes/flekken"]
+    assert not [code for name in names for code in warnings(read_recording(data_dir / name))]
