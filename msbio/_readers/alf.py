@@ -6,6 +6,7 @@ SpikeInterface's reader of it needs the ONE client, and takes the samples of one
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def _add_trials(found: Found, folder: Path) -> None:
 
 def _attributes(folder: Path, thing: str, notes: list[str]) -> pd.DataFrame:
     """An object's attributes that have one value a row. Waveforms stay on disk."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, path in alf_files(folder, thing).items():
         try:
             if path.suffix == ".pqt":

@@ -87,7 +87,7 @@ def _spikes(spikes: Any, options: ReadOptions) -> Found:
     if not is_pynapple(spikes) and (pair := as_pair(spikes)) is not None:
         return found_by_cluster(*pair)
     turned = isinstance(spikes, np.ndarray) and units_are_columns(spikes)
-    spikes = spikes.T if turned else spikes
+    spikes = np.asanyarray(spikes).T if turned else spikes
     trains = dict(spikes.items() if hasattr(spikes, "items") else enumerate(spikes))
     found = from_trains(trains, spikes)
     if not options.sort_spikes:

@@ -59,7 +59,7 @@ def require_seconds(spikes: Trains, track_times: NDArray[np.float64] | None) -> 
     if len(waits) < _WAITS_NEEDED:
         return
     usual = [np.median(own) for own in each if len(own) >= _WAITS_NEEDED and one_fast]
-    if max(np.median(waits), np.median(usual or [0])) < _LONG_WAIT:
+    if max(np.median(waits), np.median(usual) if usual else 0) < _LONG_WAIT:
         return
     looks, remedies = zip(*_other_units(last - first, waits, track_times), strict=True)
     raise InputError(

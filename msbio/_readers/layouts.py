@@ -115,7 +115,7 @@ def refuse_activity(trains: Trains, labels: pd.Index) -> None:
         if framed and not _shuffled(train):
             unlike_times.append(label)
     if 2 * sum(binary) > len(trains):
-        raise InputError(_binned(labels[binary.index(True)], "its values are only 0 and 1"))
+        raise InputError(_binned(labels[np.argmax(binary)], "its values are only 0 and 1"))
     if 2 * len(unlike_times) > len(trains):
         problem = _binned(unlike_times[0], "its values rise and fall")
         raise InputError(f"{problem} Only if they are spike times, use {SORT_SPIKES}.")
@@ -147,7 +147,7 @@ def _in_order(train: NDArray[np.float64]) -> bool:
     """Sorted either way, put together from sorted pieces, or sorted and then jittered."""
     rising = _rising(train)
     if rising in (0, 1):
-        return np.count_nonzero(np.diff(train)) > 3
+        return bool(np.count_nonzero(np.diff(train)) > 3)
     return rising > 0.75 or np.corrcoef(train, np.arange(len(train)))[0, 1] > 0.99
 
 

@@ -73,7 +73,7 @@ def _subfolders(folder: Path) -> list[Path]:
 def _sortings(folder: Path, depth: int) -> Iterator[Path]:
     for path in _subfolders(folder):
         try:
-            found = (path / "spike_times.npy").exists() or find_sessions(path)
+            found = (path / "spike_times.npy").exists() or bool(find_sessions(path))
             found = found or "times" in alf_files(path, "spikes")
         except PermissionError:
             continue

@@ -36,7 +36,7 @@ def unwrap_counter(samples: NDArray, notes: list[str]) -> NDArray:
     counts[counts < -_COUNTER / 4] += _COUNTER
     unwrapped = np.unwrap(counts, period=_COUNTER, discont=0.99 * _COUNTER)
     if np.diff(unwrapped).min() > -_COUNTER / 100:  # so the spikes are in order of time
-        counts = unwrapped
+        counts = unwrapped.astype(np.int64)
     if n_moved := int((counts != samples).sum()):
         text = (
             f"The sample counts overflow a 32-bit counter. It was carried on, which moved "
