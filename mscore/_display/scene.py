@@ -1,5 +1,6 @@
 """What a picture of a network shows, and where, whether Matplotlib or the SVG writer draws it."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -135,7 +136,9 @@ def matrix_scene(network: Graph, order: Any = "community") -> Scene:
             raise InputError(f"order must be {known}, groups or a list of labels, not {order!r}.")
         assert names is not None
         strength = measures.local(shown.bonds, n, False)["strength"]
-        group = [(name is None, len(str(name)), str(name)) for name in names]
+        group = [
+            (name is None, re.sub(r"\d+", lambda m: m[0].zfill(9), str(name))) for name in names
+        ]
         ranks = np.argsort(sorted(range(n), key=lambda i: (group[i], community[i], -strength[i])))
     else:
         place = {label: at for at, label in enumerate(order)}

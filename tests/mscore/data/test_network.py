@@ -1,10 +1,11 @@
+import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import mscore
-from mscore._data.network import as_adjacency
+from mscore._data.network import Bonds, as_adjacency
 from tests.reference import tree_spins
 
 LABELS = ["=1+1", "<b>", "Zürich", 7, "NA", "quiet"]
@@ -73,3 +74,44 @@ def test_graphs_are_matched_by_label_and_arrays_by_position(network):
 def test_a_graph_that_does_not_fit_is_refused(graph, message):
     with pytest.raises(mscore.InputError, match=message):
         as_adjacency(graph, ["a", "b"])
+
+
+@pytest.fixture(scope="module")
+def two_triangles():
+    """abc and def are joined by one weak, negative bond from c to d. g is alone."""
+    ends = np.array([(0, 1), (0, 2), (1, 2), (3, 4), (3, 5), (4, 5), (2, 3)], np.int32).T
+    coupling = np.array([0.5] * 6 + [-0.1])
+    bonds = Bonds(*ends, {"sign": np.sign(coupling).astype(int), "coupling": coupling})
+    return mscore.Network(labels=list("abcdefg"), bonds=bonds, method="plm", n_samples=9)
+
+
+def test_centrality_and_communities(two_triangles):
+    table = two_triangles.centrality()
+    assert table.loc["c"].tolist()[:3] == pytest.approx([3, 1.1, 0.9])
+    assert table["betweenness"].tolist() == pytest.approx([0, 0, 6 / 15, 6 / 15, 0, 0, 0])
+    assert table["closeness"]["c"] == pytest.approx(5 / (2 + 2 + 10 + 12 + 12) * 5 / 6)
+    assert two_triangles.communities().tolist() == [0, 0, 0, 1, 1, 1, 2]
+
+
+def test_names_weights_and_attributes_reach_igraph_and_nodes_csv(two_triangles, tmp_path):
+    sectors = pd.DataFrame({"sector": ["=oil & gas", "<b>"], "size": [1.5, np.nan]}, ["b", "a"])
+    two_triangles._with_attributes(sectors).save(tmp_path)
+    graph = igraph.Graph.Read_GraphML(str(tmp_path / "network.graphml"))
+    assert graph.vs["name"] == list("abcdefg") and graph.es["weight"] == [0.5] * 6 + [0.1]
+    assert graph.vs["sector"][0] == "<b>" and graph.vs["size"][1] == 1.5
+    nodes = pd.read_csv(tmp_path / "nodes.csv", index_col="label")
+    assert nodes["sector"]["b"] == "'=oil & gas" and nodes["degree"].tolist() == graph.degree()
+    assert mscore.load(tmp_path).to_networkx().nodes["a"] == {"sector": "<b>", "name": "a"}
+
+
+def test_couplings_for_0_and_1_are_the_log_odds_ratio():
+    table = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], [4000, 1000, 1000, 2000], axis=0)
+    network = mscore.infer(table, method="plm", penalty=1e-6)
+    assert network.couplings_01[0, 1] == pytest.approx(np.log(8), abs=0.01)
+
+
+def test_a_correction_lowers_the_strength_of_an_indirect_pair():
+    flips = np.random.default_rng(0).random((2000, 3)) < [0.5, 0.1, 0.1]
+    chain = flips.cumsum(axis=1) % 2
+    assert mscore.infer(chain).strength[0, 2] > 100
+    assert mscore.infer(chain, correction="min").strength[0, 2] < 1

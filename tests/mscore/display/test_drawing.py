@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -106,3 +107,32 @@ def test_a_picture_says_what_it_leaves_out():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         network_of(GRAPHS["pair"]).plot(**options)
+
+
+def weighted(graph, couplings):
+    network = network_of(graph)
+    columns = {"sign": np.sign(couplings).astype(int), "coupling": np.array(couplings)}
+    return replace(network, bonds=replace(network.bonds, columns=columns))
+
+
+def test_a_strong_bond_is_wide_and_short():
+    (lines,) = collections(weighted(nx.path_graph(3), [0.73, 0.05]).plot(), LineCollection)
+    assert lines.get_linewidths()[0] > 5 * lines.get_linewidths()[1]
+    strong, weak = (np.hypot(*np.diff(ends, axis=0)[0]) for ends in lines.get_segments())
+    assert strong < 0.7 * weak
+
+
+def test_the_matrix_is_ordered_as_asked():
+    graph = nx.empty_graph(4)
+    graph.add_edges_from([(0, 2), (1, 3)])
+    network = weighted(graph, [0.5, -0.2])
+
+    def order(**options):
+        return "".join(text.get_text() for text in network.plot_matrix(**options).get_yticklabels())
+
+    assert (order(), order(order=None), order(order=[3, 2, 1, 0])) == ("0213", "0123", "3210")
+    assert order(order={0: "b", 1: "a", 2: "c", 3: "a"}) == "1302"
+    shown = network.plot_matrix().images[0].get_array()
+    assert shown[0, 1] == shown[1, 0] == 0.5 and shown[2, 3] == -0.2
+    with pytest.raises(InputError, match="lacks 3"):
+        order(order=[0, 1, 2])

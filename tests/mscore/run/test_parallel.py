@@ -6,6 +6,7 @@ import threading
 import time
 import warnings
 
+import joblib
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -101,3 +102,8 @@ def test_the_bar_shows_only_for_long_watched_work(monkeypatch, stream, delay, sh
     monkeypatch.setattr(progress_module, "_DELAY", delay)
     assert list(progress(range(3), description="Windows")) == [0, 1, 2]
     assert "Windows" in sys.stderr.getvalue() if shown else not sys.stderr.getvalue()
+
+
+def test_a_backend_that_cannot_stream_gives_the_same_results():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert list(parallel_map(abs, range(-3, 3), n_jobs=2)) == [3, 2, 1, 0, 1, 2]
