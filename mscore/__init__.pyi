@@ -8,6 +8,7 @@ from ._data.network import DirectedNetwork as DirectedNetwork
 from ._data.network import Network as Network
 from ._display.pictures import plot_best_model as plot_best_model
 from ._display.pictures import plot_bond_boundary as plot_bond_boundary
+from ._files.binary_table import read_table as read_table
 from ._files.storage import load as load
 from ._ising.fit import fit_ising as fit_ising
 from ._ising.model import IsingModel as IsingModel

@@ -18,6 +18,7 @@ from mscore._data.bonds import Bonds
 from mscore._data.graph import Graph, read_only
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from scipy.sparse import csr_array
 
 __all__ = ["Bonds", "DirectedNetwork", "Network", "as_adjacency"]
@@ -59,7 +60,9 @@ class Network(Graph):
     @cached_property
     def couplings_01(self) -> NDArray[np.float64] | None:
         """The couplings for variables coded 0 and 1, as R's IsingFit prints them: 4 J."""
-        return None if self.couplings is None else read_only(4 * self.couplings)
+        if self.couplings is None or "variables" in self.settings:
+            return None
+        return read_only(4 * self.couplings)
 
     @property
     def loadings(self) -> pd.DataFrame | None:
@@ -73,6 +76,29 @@ class Network(Graph):
     def n_hidden(self) -> int:
         """The number of hidden causes that were allowed for."""
         return 0 if self.loadings is None else self.loadings.shape[1]
+
+    def coupling_table(self, a: Hashable, b: Hashable) -> pd.DataFrame:
+        """The couplings J between the states of two variables. Rows and columns sum to zero.
+
+        A positive entry marks states that go together. Among variables with several states, a
+        pair without a bond has zeros.
+
+        Examples
+        --------
+        >>> import mscore
+        >>> data = [["red", "stop"], ["green", "go"], ["amber", "wait"]] * 20
+        >>> mscore.infer(data, variables="categorical").coupling_table(0, 1).loc["red"].idxmax()
+        'stop'
+        """
+        from mscore._data.coupling_tables import coupling_table
+
+        return coupling_table(self, a, b)
+
+    def plot_coupling_table(self, a: Hashable, b: Hashable, ax: Axes | None = None) -> Axes:
+        """Draw ``coupling_table(a, b)``."""
+        from mscore._display.coupling_table import plot_coupling_table
+
+        return plot_coupling_table(self.coupling_table(a, b), ax)
 
     def _strength(self) -> NDArray[np.float64]:
         factors, probability = self.log_bayes_factor, self.probability

@@ -22,13 +22,17 @@ _COLUMNS = {
     "confidence": "Confidence runs from −1 (no bond) to 1 (bond), before the prior.",
     "coupling": "Coupling is J, for variables coded ±1; for 0 and 1, multiply it by 4.",
 }
+_OF_STATES = {
+    "sign": "Sign is 1 where levels rise together, −1 where they oppose, and 0 with no order.",
+    "coupling": "Coupling is J, for the scaled levels.",
+}
 _TITLES = {
     "ms": "Bayesian pairwise model selection",
     "cavity": "cavity selection, a Bayesian selection of each bond given the rest of the graph",
     "plm": "pseudo-likelihood maximisation with an ℓ1 penalty",
 }
 _GIVEN = {"strata": "the strata", "covariates": "the covariates", "hidden": "hidden causes"}
-_SURE, _MOST_PAIRS, _FEWEST_TO_CROWD = 0.95, 0.5, 10
+_SURE, _STABLE, _MOST_PAIRS, _FEWEST_TO_CROWD = 0.95, 0.8, 0.5, 10
 
 
 def network_figure(network: Graph, *, groups: Any = None, positions: Any = None) -> Picture:
@@ -39,7 +43,8 @@ def network_figure(network: Graph, *, groups: Any = None, positions: Any = None)
 def bond_table(network: Graph) -> Table:
     """The edge table, with its columns explained."""
     edges = network.edges()
-    explained = [text for name, text in _COLUMNS.items() if name in edges and not network.directed]
+    columns = _COLUMNS | (_OF_STATES if "variables" in network.settings else {})
+    explained = [text for name, text in columns.items() if name in edges and not network.directed]
     return Table(
         f"{network.noun.capitalize()}s",
         edges,
@@ -59,6 +64,10 @@ def network_report(
     if stability is not None:
         n_resamples = counted(stability.attrs["settings"]["n_resamples"], "resample")
         caption = f"Frequency is the share of {n_resamples} of the rows in which a pair is a bond."
+        n_stable = int(stability.query("bond")["frequency"].ge(_STABLE).sum())
+        told.append(
+            f"Of the bonds, {n_stable:,} return in at least {_STABLE:.0%} of {n_resamples}."
+        )
         tables.append(Table("Stability", stability, caption, "No resample had a bond."))
     caption = "Strength sums a variable's bonds, and expected influence keeps their signs."
     tables.append(Table("Variables", node_table(network).reset_index(), caption))

@@ -1,5 +1,6 @@
 """What came before each row: the predictors of the kinetic model."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from mscore._base.limits import require_memory
 from mscore._data.row_data import per_row
 
 _GAP_IN_STEPS = 1.5
+_TIME_NAME = re.compile(r"t|(date_?)?time(_?stamp|_m?s)?|date|day|frame|step", re.IGNORECASE)
 _LONG_WEEKEND = pd.Timedelta(days=5)
 _SLOW_ROWS = 30  # the span of a target's own recent mean
 
@@ -28,14 +30,43 @@ class History:
     squares: NDArray[np.float32]
 
 
+def is_time(label: object, n_distinct: int) -> bool:
+    """Whether a column gives the time of each row, going by its name."""
+    return n_distinct > 2 and bool(_TIME_NAME.fullmatch(str(label).strip()))
+
+
+def as_times(column: pd.Series) -> pd.Index:
+    """A column of numbers or dates. Only ISO dates are read, since 01/02/2024 has two meanings."""
+    if column.dtype.kind in "iufMm":
+        return pd.Index(column)
+    numbers = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
+    days = numbers.between(19000101, 21001231).all() and (numbers % 100).between(1, 31).all()
+    if numbers.notna().mean() > 0.5 and not days:
+        return pd.Index(numbers)
+    times = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+    if (unread := times.isna() & column.notna()).any():
+        raise InputError(
+            f"The column of times, {column.name!r}, holds {column[unread].iloc[0]!r} in row "
+            f"{unread.argmax() + 1}. Write numbers, or dates as 2024-02-01, or remove the column."
+        )
+    return pd.Index(times)
+
+
+def _row_times(data: Any) -> pd.Index:
+    if not isinstance(data, pd.DataFrame):
+        return pd.RangeIndex(0)
+    for label, column in data.items():
+        if column.dtype.kind == "M" or (is_time(label, 3) and column.nunique() > 2):
+            return as_times(column)
+    return data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+
+
 def breaks(data: Any, segments: Any, n_rows: int) -> NDArray[np.bool_]:
-    """Which rows do not follow on from the row above, by ``segments`` or by a frame's index."""
+    """Which rows do not follow on from the row above, by ``segments`` or by a frame's times."""
     broken = np.zeros(n_rows, bool)
     if segments is not None:
         broken[1:] = np.diff(pd.factorize(per_row("segments", segments, data, n_rows))[0]) != 0
-    index = data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(0)
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
+    index = _row_times(data)
     if len(index) < 3 or index.dtype.kind not in "iufMm" or broken[1:].all():
         return broken
     times = index.to_series() if index.dtype.kind in "Mm" else index.to_series().astype(float)
@@ -44,8 +75,8 @@ def breaks(data: Any, segments: Any, n_rows: int) -> NDArray[np.bool_]:
     zero = usual * 0
     if not usual > zero:
         raise InputError(
-            "The rows must run forward in time, but the table's index mostly falls or repeats. "
-            "Sort it with sort_index(), or drop it with reset_index(drop=True) if it is not time."
+            f"The rows must run forward in time, but {index.name or 'the index'} mostly falls or "
+            "repeats. Sort by segment and time (sort_index), or remove it if it is not time."
         )
     longest = _GAP_IN_STEPS * usual
     if index.dtype.kind == "M" and usual == pd.Timedelta(days=1) and index.dayofweek.nunique() < 7:

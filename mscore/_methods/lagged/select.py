@@ -36,7 +36,7 @@ def infer_lagged(
     ----------
     data : array or DataFrame, time × variables
         Binary, as for :func:`infer`, oldest row first. No lag reaches across a jump in a
-        DataFrame's index of numbers or times.
+        DataFrame's index of numbers or times, or in its column "time" or "date".
     max_lag : int
         How many rows back an input may lie.
     segments : array_like, a label per row, optional
