@@ -14,6 +14,8 @@ MISSING = frozenset(
     | {".", "..", "-", "--", "–", "—", "?", "\\n"}
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
 )
+# Bloomberg, Datastream and Refinitiv go on to give a reason: "#N/A Invalid Security".
+MISSING_PREFIXES = ("#n/a ", "$$er", "unable to ")
 TRUE_WORDS = frozenset({"true", "t", "yes", "y", "wahr", "vrai", "verdadero"})
 FALSE_WORDS = frozenset({"false", "f", "no", "n", "falsch", "faux", "falso"})
 
@@ -39,7 +41,7 @@ def without_unit(name: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or cell.lower().startswith(MISSING_PREFIXES)
 
 
 def is_value(cell: str) -> bool:

@@ -36,8 +36,11 @@ _MONTHS = {
 }
 _TIME = re.compile(
     r"(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?"
-    r" ?(?:[a-z]{1,4})? ?(?:[-+]\d\d(?::?\d\d)?)?$"
+    r" ?([a-z]{1,4})? ?(?:([-+])(\d\d)(?::?(\d\d))?)?$"
 )
+# Hours ahead of UTC. CST, IST and BST each name several zones.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7}
+_ZONES |= {"cet": 1, "cest": 2, "hkt": 8, "jst": 9, "kst": 9}
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(st|nd|rd|th)\b|\bde ")
 _YEAR_FIRST = re.compile(
     r"x?(\d{4})(?:[-/. m]|[年년] ?)(\d\d?)(?:(?:[-/. ]|[月월] ?)(\d\d?))?[日일月]?"
@@ -48,6 +51,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _UNIX_ZERO = datetime(1970, 1, 1)
+_UNIX_UNITS = ("seconds", "milliseconds", "microseconds", "nanoseconds")
 _YEARS = range(1700, 2200)  # inside what pandas can hold in nanoseconds
 
 
@@ -179,22 +183,42 @@ def _moment(cell: str, parts: _Parts, dayfirst: bool) -> datetime:
     raise CellError(cell, f"is not a possible date{order}. Correct it.")
 
 
+def utc_offset(cell: str) -> int | None:
+    """The seconds by which a time is ahead of UTC, if it says. A Unix time is in UTC."""
+    if re.fullmatch(r"-?\d{9,19}([.,]\d+)?", cell):
+        return 0
+    clock = _TIME.search(unicodedata.normalize("NFKC", cell).lower())
+    if clock and clock[6]:
+        return int(f"{clock[6]}1") * (3600 * int(clock[7]) + 60 * int(clock[8] or 0))
+    return 3600 * _ZONES[clock[5]] if clock and clock[5] in _ZONES else None
+
+
 def _from_numbers(cells: Sequence[str], notes: list[str]) -> np.ndarray:
     """Years, spreadsheet serial numbers or Unix times, told apart by their size."""
     for cell in cells:
-        if not re.fullmatch(r"\d{4,19}([.,]\d+)?", cell):
+        if not re.fullmatch(r"-?\d{1,19}([.,]\d+)?", cell):
             raise CellError(cell, "is not a date. Write dates like 2024-01-31.")
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
-    if all(len(cell) == 4 and int(cell) in _YEARS for cell in cells):
+    if all(len(cell) == 4 and cell.isdecimal() and int(cell) in _YEARS for cell in cells):
         return (numbers.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[us]")
-    scales = (
-        (1e4, 8e4, _SPREADSHEET_ZERO, 86_400.0, "spreadsheet serial numbers"),
-        (1e8, 5e9, _UNIX_ZERO, 1.0, "seconds since 1970, in UTC"),
-        (1e11, 5e12, _UNIX_ZERO, 1e-3, "milliseconds since 1970, in UTC"),
-        (1e17, 5e18, _UNIX_ZERO, 1e-9, "nanoseconds since 1970, in UTC"),
-    )
-    for low, high, zero, seconds, what in scales:
-        if low <= numbers.min() and numbers.max() < high:
-            notes.append(info("numeric-dates", f"the dates are numbers, and were read as {what}."))
-            return np.datetime64(zero, "us") + np.round(numbers * seconds).astype("timedelta64[s]")
-    raise CellError(cells[0], "is not a date. Write dates like 2024-01-31.")
+    if numbers.min() >= 1e4 and numbers.max() < 8e4:
+        what, zero, seconds = "spreadsheet serial numbers", _SPREADSHEET_ZERO, numbers * 86_400
+        seconds = np.round(seconds)
+    else:
+        # Each unit is 1,000 times the last, and vendors change it midway. Near 1970 a time's own
+        # size says nothing, and the largest speaks for all.
+        sizes = np.abs(numbers)
+        powers = np.searchsorted([5e9, 5e12, 5e15], sizes, side="right")
+        fits = (sizes >= 1e8 * 1e3**powers) & (sizes < 5e18)
+        if not fits[sizes.argmax()]:
+            raise CellError(cells[sizes.argmax()], "is not a date. Write dates like 2024-01-31.")
+        if not (fits & (numbers > 0)).all():
+            powers[:] = powers.max()
+        zero, seconds = _UNIX_ZERO, numbers / 1e3**powers
+        # One small number among recent times is a fault, not a day in 1970.
+        if np.diff(np.sort(seconds)).max(initial=0) > 10 * 366 * 86_400 and not fits.all():
+            raise CellError(cells[sizes.argmin()], "is not a date like the others. Correct it.")
+        units = " and ".join(_UNIX_UNITS[power] for power in np.unique(powers))
+        what = f"{units} since 1970, in UTC"
+    notes.append(info("numeric-dates", f"the dates are numbers, and were read as {what}."))
+    return np.datetime64(zero, "us") + np.round(seconds * 1e6).astype("timedelta64[us]")

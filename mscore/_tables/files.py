@@ -25,7 +25,8 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
 }
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 _EXTENSIONS = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|psv|xlsx|xlsm|xls|parquet|pq|gz|bz2|xz|zip))+$", re.IGNORECASE
+    r"(\.(csv|tsv|tab|txt|dat|psv|xlsx|xlsm|xls|parquet|pq|sav|zsav|dta|gz|bz2|xz|zip))+$",
+    re.IGNORECASE,
 )
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -104,7 +105,9 @@ def _unzip(data: bytes, name: str) -> Iterator[tuple[str, bytes]]:
         return
     members = sorted(filter(is_table_name, archive.namelist()))
     if not members:
-        raise InputError(f"{name} holds no CSV, text, Excel or Parquet file. Save it as one.")
+        raise InputError(
+            f"{name} holds no CSV, text, Excel, Parquet, SPSS or Stata file. Save it as one."
+        )
     for member in members:
         try:
             content = archive.read(member)
@@ -122,7 +125,9 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[s
         data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode(errors="replace")
     head = data[:4096].rstrip(b"\x00")
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > max(4, len(head) // 20):
-        raise InputError(f"{name} is not a table of text. Give a CSV, TSV, Excel or Parquet file.")
+        raise InputError(
+            f"{name} is not a table of text. Give a CSV, Excel, Parquet, SPSS or Stata file."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, notes

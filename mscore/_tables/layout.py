@@ -176,7 +176,10 @@ def _subheaders(head: _Head, top: int, expect: Collection[str]) -> list[int]:
     for row in following:
         cells = head[row][:_HEAD_COLUMNS]
         columns = [index for index in _value_columns(head, row) if index < len(cells)]
-        has_words = any(is_word(cells[index]) and cells[index] not in "TF" for index in columns)
+        words = [index for index in columns if is_word(cells[index]) and cells[index] not in "TF"]
+        # A word that comes again further down its column is data, as M is among F and M.
+        later = [other for number, other in head.items() if number > following[-1]]
+        has_words = any(all(other[n : n + 1] != [cells[n]] for other in later) for n in words)
         is_labelled = 0 in columns and name_key(cells[0]) in keys
         has_no_units = set(cells) - {""} == {"-"}
         if not (is_labelled or has_no_units or (has_words and not any(map(is_value, cells)))):

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mscore._tables.cell_error import CellError
-from mscore._tables.cells import MISSING
+from mscore._tables.cells import MISSING, MISSING_PREFIXES
 
 _CURRENCY = r"(?:us|[rcas]|hk)?\$|[€£¥₹₩₽]|usd|eur|gbp|chf|jpy"
 _DECORATION = rf"^([-+]?)(?:{_CURRENCY}) ?| ?(?:{_CURRENCY}|%)$"
@@ -61,6 +61,14 @@ def parse_numbers(
     return np.where(percent, values / 100, values)[encoded.indices.to_numpy()]
 
 
+def are_missing(lower: pa.Array, further: Collection[str] = ()) -> pa.Array:
+    """``is_missing`` for a column in lower case, with any ``further`` marks."""
+    found = pc.is_in(lower, pa.array([*MISSING, *(mark.lower() for mark in further)], lower.type))
+    for prefix in MISSING_PREFIXES:
+        found = pc.or_(found, pc.starts_with(lower, prefix))
+    return found
+
+
 def decimal_marks(cells: pa.Array) -> set[str]:
     """The decimal marks that the first cells of a column prove: 12,5 does, and 1,250 does not."""
     fits = _fits(_undecorated(cells[: 4 * _SAMPLE], ()))
@@ -93,8 +101,7 @@ def _undecorated(cells: pa.Array, missing: Collection[str]) -> pa.Array:
         plain = [unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist()]
         cells = pc.replace_substring(pa.array(plain, cells.type), "−", "-")
     text = pc.utf8_lower(cells)
-    marks = pa.array([*MISSING, *(mark.lower() for mark in missing)], text.type)
-    text = pc.if_else(pc.is_in(text, marks), None, text)
+    text = pc.if_else(are_missing(text, missing), None, text)
     text = pc.replace_substring_regex(text, r"^\((.+)\)$", r"-\1")
     text = pc.replace_substring_regex(text, r"^(.+)-$", r"-\1")
     return pc.replace_substring_regex(text, _DECORATION, r"\1")

@@ -16,7 +16,6 @@ from mscore._base.text import counted, name_some
 from mscore._tables.cell_error import CellError
 from mscore._tables.cells import (
     BLANKS,
-    MISSING,
     composed,
     is_missing,
     name_key,
@@ -24,8 +23,8 @@ from mscore._tables.cells import (
     unescaped,
     without_unit,
 )
-from mscore._tables.dates import parse_dates
-from mscore._tables.numbers import decimal_marks, parse_numbers
+from mscore._tables.dates import parse_dates, utc_offset
+from mscore._tables.numbers import are_missing, decimal_marks, parse_numbers
 from mscore._tables.sheet import TEXT
 
 Row = tuple[str, ...]
@@ -122,10 +121,7 @@ class Table:
             return pc.cast(cells.drop_null()[:size], TEXT).to_pylist()
         first = [cell for cell in cells[: 2 * size].to_pylist() if not is_missing(cell)]
         if len(first) < size < len(cells):  # a late listing
-            marks = pa.array(MISSING, TEXT)
-            first = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), marks)))[
-                :size
-            ].to_pylist()
+            first = cells.filter(pc.invert(are_missing(pc.utf8_lower(cells))))[:size].to_pylist()
         return first[:size]
 
     def labels(self, column: int, *, required: bool = False) -> pd.Categorical:
@@ -179,6 +175,16 @@ class Table:
         with self._naming_the_place(column):
             moments[present] = parse_dates(list(written[present]), dayfirst, self.remarks)
         return moments[encoded.indices.to_numpy()]
+
+    def offsets(self, column: int) -> np.ndarray | None:
+        """The seconds by which each of ``dates`` is ahead of UTC. None unless all of them say."""
+        labels = self.labels(column)
+        offsets = []
+        for cell in labels.categories:
+            offsets.append(0 if is_missing(cell) else utc_offset(cell))
+            if offsets[-1] is None:
+                return None
+        return np.array([*offsets, 0], np.int32)[labels.codes]
 
     def values(self, column: int) -> np.ndarray:
         """A column of unknown kind: int64 or float64 if it is all numbers, else text or None."""

@@ -4,7 +4,7 @@ import pandas as pd
 
 from mscore._base.checks import require_choice
 from mscore._base.errors import InputError
-from msfin._data.quality import Quality, quality_of
+from msfin._data.quality import Quality, checked_returns, quality_of
 from msfin._data.returns import RETURNS, returns_of
 from msfin._data.signs import TIES, signs_of
 from msfin._readers.read import PriceSources, as_prices
@@ -18,13 +18,16 @@ def check_quality(prices: PriceSources, *, demeaned: bool = True) -> Quality:
 
     Examples
     --------
-    >>> import msfin
-    >>> prices = msfin.simulate_market(seed=0).prices
-    >>> prices.loc[1000, "close"] *= 100
-    >>> msfin.check_quality(prices).findings["problem"].tolist()  # doctest: +SKIP
+    >>> import msfin, pandas as pd
+    >>> days = pd.date_range("2024-01-02", periods=4)
+    >>> closes = pd.DataFrame({"A": [50.1, 50.4, 5020.0, 50.3]}, days)
+    >>> msfin.check_quality(closes).findings["problem"].tolist()
     ['bad quote']
     """
-    return quality_of(as_prices(prices), demeaned=demeaned)
+    prices = as_prices(prices)
+    has_returns = prices.best_close is not None or prices.returns is not None
+    moves, kind, _ = returns_of(prices, "auto") if has_returns else (None, "", [])
+    return quality_of(prices, moves, kind, demeaned=demeaned)
 
 
 def log_returns(prices: PriceSources, *, returns: str = "auto") -> pd.DataFrame:
@@ -52,9 +55,8 @@ def log_returns(prices: PriceSources, *, returns: str = "auto") -> pd.DataFrame:
     [nan, 0.095]
     """
     require_choice("returns", returns, RETURNS)
-    prices = as_prices(prices)
-    result, kind, notes = returns_of(prices, returns)
-    result.attrs = {"returns": kind, "notes": [*prices.notes, *prices._set_aside_notes, *notes]}
+    result, kind, notes = checked_returns(as_prices(prices), returns)
+    result.attrs = {"returns": kind, "notes": notes}
     return result
 
 

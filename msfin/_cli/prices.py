@@ -41,6 +41,7 @@ class PriceInput:
     ticker_column: str | None = None
     open_column: str | None = None
     close_column: str | None = None
+    keep_suspect: bool = False
 
     def signs(self) -> "pd.DataFrame":
         """Read, cut to the dates, and binarize."""
@@ -60,6 +61,9 @@ class PriceInput:
 _span_options = options(
     click.option("--from", "--start", "start", metavar="DATE", help="The first day: 2008-09-15."),
     click.option("--to", "--end", "end", metavar="DATE", help="The last day, which is included."),
+)
+_keep_option = click.option(
+    "--keep-suspect", is_flag=True, help="Keep quotes that look bad or filled in."
 )
 _price_options = options(
     click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=Path),
@@ -86,6 +90,7 @@ _price_options = options(
         "tie and for an unchanged price.",
     ),
     click.option("--drop-unchanged", is_flag=True, help="Take a return of zero as missing."),
+    _keep_option,
     click.option(
         "--kind", type=click.Choice(_KINDS), help="What the numbers are.  [default: detected]"
     ),
@@ -145,6 +150,7 @@ def signs(price_input: PriceInput) -> None:
 @click.option("--cache", type=Path, metavar="DIR", help="[default: in the user's cache folder]")
 @click.option("--refresh", is_flag=True, help="Download again what the cache has.")
 @click.option("--retries", type=click.IntRange(min=0), default=3, show_default=True)
+@_keep_option
 def fetch(
     tickers: tuple[str, ...],
     paper: bool,
@@ -155,6 +161,7 @@ def fetch(
     cache: Path | None,
     refresh: bool,
     retries: int,
+    keep_suspect: bool,
 ) -> None:
     """Download daily prices from Yahoo Finance into a file that `msfin run` reads.
 
@@ -162,6 +169,7 @@ def fetch(
     """
     from mscore._files.formats import write_csv
     from mscore._files.output import write_file
+    from msfin._data.problems import notes_on
     from msfin._readers.download import PAPER_END, PAPER_START, PAPER_TICKERS, download
 
     if paper:
@@ -173,9 +181,15 @@ def fetch(
     if out.exists() and not overwrite:
         raise OutputError(f"{out} already exists. Choose another --out, or add --overwrite.")
     prices = download(
-        tickers, start=start, end=end, cache=cache or True, refresh=refresh, retries=retries
+        tickers,
+        start=start,
+        end=end,
+        cache=cache or True,
+        refresh=refresh,
+        retries=retries,
+        keep_suspect=keep_suspect,
     )
-    print_notes(prices.notes)
+    print_notes([*prices.notes, *notes_on(prices.set_aside, 0)])
     with write_file(out, overwrite=overwrite) as staged:
         if out.suffix.lower() == ".parquet":
             prices.to_frame().to_parquet(staged)

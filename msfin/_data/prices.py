@@ -56,10 +56,6 @@ class Prices:
     def _frames(self) -> dict[str, pd.DataFrame]:
         return {name: frame for name in FIELDS if (frame := getattr(self, name)) is not None}
 
-    @property
-    def _set_aside_notes(self) -> list[str]:
-        return list(notes_on(self.set_aside).values())
-
     def _cells_with(self, *problems: str) -> np.ndarray:
         """Dates × tickers: where a number was set aside for one of the problems."""
         found = self.set_aside[self.set_aside["problem"].isin(problems)]
@@ -139,7 +135,8 @@ class Prices:
                 f"{counted(len(self.dates), 'day')} from {self.dates[0]:%Y-%m-%d} to "
                 f"{self.dates[-1]:%Y-%m-%d}; {', '.join(self._frames)}"
             )
-        return "\n".join([head, *(f"  - {note}" for note in (*self.notes, *self._set_aside_notes))])
+        aside = notes_on(self.set_aside, 0)
+        return "\n".join([head, *(f"  - {note}" for note in (*self.notes, *aside))])
 
 
 def period(day: Day | int, what: str) -> pd.Period:

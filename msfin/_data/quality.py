@@ -5,16 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mscore._base.notes import info, warning
+from mscore._base.notes import warning
 from mscore._base.text import name_some
+from msfin._data.bad_quotes import is_unit_slip
 from msfin._data.prices import Prices
-from msfin._data.problems import SPLIT, STALE, STALE_DAYS, ZERO_SIGN, findings, notes_on
+from msfin._data.problems import (
+    EXTREME,
+    OFF_SCALE,
+    SPLIT,
+    STALE,
+    STALE_DAYS,
+    UNIT_CHANGE,
+    ZERO_SIGN,
+    findings,
+    notes_on,
+)
+from msfin._data.returns import has_ready_returns, returns_of
 
 # Subtracting the mean of n returns correlates independent ones by -1/(n-1). Below this many
 # assets, that is above 0.1.
 SAFE_ASSETS = 11
-_SPLIT_RATIOS = np.log([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
+_SPLIT_RATIOS = np.log([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _SPLIT_TOLERANCE = 0.06
+_EXTREME = np.log(3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,25 +55,39 @@ class Quality:
         return "\n".join(["Quality:", *(f"  - {note}" for note in self.notes)])
 
 
-def __getattr__(name: str) -> object:
-    from importlib import import_module
+def checked_returns(
+    prices: Prices, returns: str, *, demeaned: bool = False
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The log returns, their kind, and the notes on reading, returns and quality."""
+    moves, kind, said = returns_of(prices, returns)
+    quality = quality_of(prices, moves, kind, demeaned=demeaned)
+    return moves, kind, [*prices.notes, *said, *quality.notes]
 
-    if name != "check_quality":
-        raise AttributeError(name)
-    return getattr(import_module("msfin._analysis.signs"), name)
 
-
-def quality_of(prices: Prices, *, demeaned: bool, across_days: bool = True) -> Quality:
-    """See ``check_quality``. Splits matter only to returns taken ``across_days``."""
+def quality_of(
+    prices: Prices, moves: pd.DataFrame | None = None, kind: str = "", *, demeaned: bool
+) -> Quality:
+    """See ``check_quality``. ``moves`` are the returns in use, of the ``kind`` named."""
     closes = prices.best_close
-    parts = [prices.set_aside[prices.set_aside["problem"] != ZERO_SIGN]]
+    masks = {}
     if closes is not None:
-        parts += [findings(STALE, _stale(closes)), findings(SPLIT, _splits(closes))]
+        jumps = np.log(closes.mask(prices._cells_with(OFF_SCALE))).ffill().diff().to_numpy()
+        # The plain closes of an asset with ready returns are not used across days.
+        jumps = np.where(has_ready_returns(prices), np.nan, jumps)
+        masks = {STALE: _stale((closes == closes.shift()).to_numpy())}
+        masks |= {SPLIT: _splits(jumps), UNIT_CHANGE: is_unit_slip(jumps)}
+    elif prices.returns is not None:
+        masks = {STALE: _stale((prices.returns == 0).to_numpy())}
+    if moves is not None:
+        lowest = np.expm1(-_EXTREME) if kind == "given" else -_EXTREME  # they may be simple
+        masks[EXTREME] = ((moves > _EXTREME) | (moves < lowest)).to_numpy()
+        if kind == "close-to-close":
+            masks[EXTREME] = masks[EXTREME] & ~masks[SPLIT]
+    parts = [prices.set_aside[prices.set_aside["problem"] != ZERO_SIGN]]
+    parts += [findings(p, pd.DataFrame(m, prices.dates, prices.tickers)) for p, m in masks.items()]
     found = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    by_problem = notes_on(found)
-    if SPLIT in by_problem and not across_days:
-        by_problem[SPLIT] = info(by_problem[SPLIT].code, by_problem[SPLIT])
-    notes = list(by_problem.values())
+    harmless = (SPLIT, UNIT_CHANGE, OFF_SCALE) if kind == "open-to-close" else ()
+    notes = notes_on(found, len(prices.dates) * len(prices.tickers), harmless)
     if copies := _copies(closes if closes is not None else prices.returns):
         text = f"These assets have identical numbers, and will bond: {name_some(copies)}."
         notes.insert(0, warning("identical-assets", text))
@@ -75,11 +102,8 @@ def quality_of(prices: Prices, *, demeaned: bool, across_days: bool = True) -> Q
     return Quality(found, tuple(notes))
 
 
-def _stale(closes: pd.DataFrame) -> pd.DataFrame:
-    """The days in a run of equal closes, after its first."""
-    values = closes.to_numpy()
-    same = np.zeros(values.shape, bool)
-    same[1:] = values[1:] == values[:-1]
+def _stale(same: np.ndarray) -> np.ndarray:
+    """The days in a run of equal closes, after its first, given those that equal the last."""
     repeats = STALE_DAYS - 1
     stale = np.zeros_like(same)
     if len(same) >= repeats:
@@ -87,15 +111,15 @@ def _stale(closes: pd.DataFrame) -> pd.DataFrame:
         starts = np.lib.stride_tricks.sliding_window_view(same, repeats, axis=0).all(axis=-1)
         for offset in range(repeats):
             stale[offset : offset + n_starts] |= starts
-    return pd.DataFrame(stale, closes.index, closes.columns)
+    return stale
 
 
-def _splits(closes: pd.DataFrame) -> pd.DataFrame:
+def _splits(jumps: np.ndarray) -> np.ndarray:
     """The days on which a close is about 3/2, 2, 3, ... times the last, or that fraction of it."""
-    jumps = np.abs(np.log(closes).ffill().diff().to_numpy())
+    jumps = np.abs(jumps)
     large = jumps > _SPLIT_RATIOS[0] - _SPLIT_TOLERANCE
     large[large] = np.abs(jumps[large][:, None] - _SPLIT_RATIOS).min(axis=1) < _SPLIT_TOLERANCE
-    return pd.DataFrame(large, closes.index, closes.columns)
+    return large
 
 
 def _copies(frame: pd.DataFrame | None) -> list[str]:

@@ -8,8 +8,8 @@ from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
 from msfin._data.prices import Prices
 from msfin._data.problems import ZERO_SIGN
-from msfin._data.quality import SAFE_ASSETS, quality_of
-from msfin._data.returns import ROUNDING, returns_of
+from msfin._data.quality import SAFE_ASSETS, checked_returns, quality_of
+from msfin._data.returns import ROUNDING
 
 TIES = {"missing": np.nan, "up": 1.0, "down": -1.0, "flat": 0.0}
 _NOTABLE_UNCHANGED = 0.05
@@ -19,14 +19,12 @@ def signs_of(
     prices: Prices, returns: str, demean: str, ties: str, drop_unchanged: bool
 ) -> pd.DataFrame:
     """See ``binarize``."""
-    moves, kind, said = (
-        (None, "signs", []) if prices.signs is not None else returns_of(prices, returns)
-    )
-    quality = quality_of(prices, demeaned=demean != "none", across_days=kind != "open-to-close")
-    notes = [*prices.notes, *said, *quality.notes]
-    if moves is None:
+    demeaned = demean != "none"
+    if prices.signs is not None:
+        kind, notes = "signs", [*prices.notes, *quality_of(prices, demeaned=demeaned).notes]
         signs = _ready_signs(prices, ties, notes)
     else:
+        moves, kind, notes = checked_returns(prices, returns, demeaned=demeaned)
         moves = moves if ties == "flat" else _without_unchanged(moves, drop_unchanged, notes)
         signs = _signs(moves, demean, ties, notes)
     signs = _without_empty(signs, notes)

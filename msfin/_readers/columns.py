@@ -12,6 +12,7 @@ from mscore._base.text import name_some
 from mscore._tables import Table, is_missing, is_value, name_key, quoted
 from msfin._readers.names import (
     FIELD_NAMES,
+    NOT_PRICES,
     TICKER_NAMES,
     field_in_title,
     field_of,
@@ -39,11 +40,16 @@ def under_stacked_header(table: Table, others: list[int]) -> Columns:
         return sum(field_of(names[column]) is not None for column in others)
 
     field_row = max(rows, key=n_fields)
-    if 2 * n_fields(field_row) <= len(others) or table.find(*TICKER_NAMES[:3]) in others:
-        return {}
     names = _spread(field_row)
     fields = {column: field_of(names[column]) for column in others}
-    used = {c: f for c, f in fields.items() if f not in (None, "unused") and table.sample(c, 1)}
+    # A field that comes once for each asset shows the layout, however many others are unknown.
+    recurs = max(Counter(field_row[c] for c in others if fields[c]).values(), default=0) > 1
+    if not any(fields.values()) and len({table.columns[c] for c in others}) == 1 < len(others):
+        field_row, fields, recurs = rows[0], dict.fromkeys(others, "value"), True
+    is_stacked = recurs or 2 * n_fields(field_row) > len(others)
+    if not is_stacked or table.find(*TICKER_NAMES[:3]) in others:
+        return {}
+    used = {c: f for c, f in fields.items() if f not in (None, *NOT_PRICES) and table.sample(c, 1)}
     one_asset = len(set(used.values())) == len(used) and field_row is rows[0]
     labelled = [row for row in rows if is_one_of(row[0], TICKER_NAMES)]
     for row in labelled + ([] if one_asset else rows):
@@ -66,6 +72,14 @@ def _spread(row: tuple[str, ...]) -> list[str]:
 def with_compound_names(table: Table, others: list[int]) -> Columns:
     """Columns named by ticker and field at once, such as ``AAPL.Open``."""
     named = {c: parts for c in others if (parts := split_name(table.columns[c]))}
+    # Beside AAPL_Volume, a plain AAPL is that asset's price.
+    owners = {ticker for ticker, _ in named.values()}
+    if any(table.columns[column] in owners for column in others):
+        priced = {ticker for ticker, field in named.values() if field == "close"}
+        plain = [c for c in others if c not in named and table.columns[c] not in priced]
+        assets = with_plain_names(table, plain, "")["value"] if plain else {}
+        named |= {column: (ticker, "value") for column, ticker in assets.items()}
+        return _by_field(dict(sorted(named.items())))
     has_plain_close = any(field_of(table.columns[c]) == "close" for c in others)
     # T. Rowe Price and Open Text are firms: names are split only if that explains them all, or
     # gives one asset several fields.
@@ -94,7 +108,10 @@ def _by_field(named: dict[int, tuple[str, str]]) -> Columns:
 def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
     """Columns named by ticker alone. The file's own name may say what they hold: open.csv."""
     keys = {name_key(table.columns[column]) for column in others}
-    if "high" in keys and keys & {"open", "low"}:
+    known = [field_of(table.columns[column]) for column in others]
+    if ("high" in keys and keys & {"open", "low"}) or (
+        "open" in known and sum(field_of(key) == "unused" for key in keys) > 1
+    ):
         raise InputError(
             f"{table.name} has no column of closing prices among {name_some(table.columns)}. "
             "Name it with close_column= (--close-column)."
@@ -105,7 +122,8 @@ def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
     assets, text = {}, []
     for column in others:
         name, sample = table.columns[column], table.sample(column, 5)
-        is_volume = field_of(name) == "unused" and len(name) > 4  # LOW and VOL may be tickers
+        is_volume = field_of(name) in NOT_PRICES and not _could_be_ticker(name)
+        is_volume |= (split_name(name) or ("", ""))[1] == "volume"
         if is_volume or (sample and not any(map(is_value, sample))):
             text.append(name or str(column + 1))
         elif name and not _numbers_rows(table, column):
@@ -122,6 +140,11 @@ def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
             )
         )
     return {field: assets}
+
+
+def _could_be_ticker(name: str) -> bool:
+    """LOW, VOL and OPEN are tickers as well as fields."""
+    return len(name) <= 4 and name.isascii()
 
 
 def _numbers_rows(table: Table, column: int) -> bool:
@@ -170,7 +193,7 @@ def field_columns(table: Table, others: list[int], options: ReadOptions) -> dict
     """The column of each field, in a table whose rows each hold one asset's day."""
     fields = {}
     for field, names in FIELD_NAMES.items():
-        column = table.find(*names) if field != "unused" else None
+        column = table.find(*names) if field not in ("volume", "unused") else None
         if column is None:
             column = next((c for c in others if field_of(table.columns[c]) == field), None)
         if column in others and field != "unused":
@@ -178,20 +201,19 @@ def field_columns(table: Table, others: list[int], options: ReadOptions) -> dict
     if options.close_column is not None:
         close = table.require(options.close_column, remedy="Name one as the close column.")
         is_raw = close == fields.get("close", close) and close != fields.get("adjusted_close")
-        fields = {"close": close} | (
-            {"open": fields["open"]} if is_raw and "open" in fields else {}
-        )
+        kept = ("open", *NOT_PRICES) if is_raw else ()
+        fields = {"close": close} | {field: fields[field] for field in kept if field in fields}
     if options.open_column is not None:
         fields["open"] = table.require(options.open_column, remedy="Name one as the open column.")
     if "value" in fields and ("close" in fields or "open" in fields):
         fields.setdefault("close", fields.pop("value"))
-    if fields.keys() <= {"open", "adjusted_open"}:
+    if fields.keys() <= {"open", "adjusted_open", *NOT_PRICES}:
         return {}
     # OPEN, LOW and RET are tickers too, so one such name among many does not make a price table.
     n_known = sum(field_of(table.columns[column]) is not None for column in others)
-    is_sure = options.close_column or any(
-        re.search("(?i)close|price|return", table.columns[column]) for column in fields.values()
-    )
+    heads = [table.columns[c] for field, c in fields.items() if field not in ("value", *NOT_PRICES)]
+    is_sure = options.close_column or not all(_could_be_ticker(name_key(name)) for name in heads)
+    is_sure = is_sure or ("value" in fields and "price" in table.columns[fields["value"]].lower())
     is_long = len(others) < len(table.columns) - 1
     return fields if is_sure or is_long or 2 * n_known >= len(others) else {}
 

@@ -1,20 +1,17 @@
-"""Find the dates of a price table, and reduce their times of day to trading days."""
+"""Find the dates of a price table, in one column or in several."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from mscore._base.errors import InputError
-from mscore._base.notes import info
 from mscore._base.text import name_some
 from mscore._tables import Table, looks_like_date
-from msfin._readers.names import DATE_NAMES, is_one_of
-from msfin._readers.quotes import NoPricesError, Quotes, ReadOptions
-
-_NOON = np.timedelta64(12, "h")
-_FRIDAY, _SUNDAY = 4, 6
+from msfin._readers.names import DATE_NAMES, DATE_PARTS, TIME_NAMES, is_one_of
+from msfin._readers.quotes import NoPricesError, ReadOptions
 
 
 def find_date_columns(table: Table, options: ReadOptions) -> list[int]:
@@ -57,48 +54,74 @@ def dates_in_header(table: Table) -> list[int]:
     return dated if len(dated) > max(1, len(table.columns) / 2) else []
 
 
-def read_dates(table: Table, column: int, filled: np.ndarray, options: ReadOptions) -> np.ndarray:
-    """The dates of the rows. Every ``filled`` row must have one."""
-    dates = table.dates(column, dayfirst=options.dayfirst)
-    if (undated := filled & np.isnat(dates)).any():
-        raise InputError(
-            f"{table.place(int(undated.argmax()), column)}: the row has numbers but no date. "
-            "Fill it in or remove the row."
-        )
-    return dates
-
-
-def is_in_utc(table: Table) -> bool:
-    """Whether the table's times were converted to UTC, which can move them to another day."""
-    first_row = (cell for c in range(min(len(table.columns), 20)) for cell in table.sample(c, 1))
-    return any("in UTC" in remark for remark in table.remarks) or any(
-        re.search(r":\d\d(\.\d+)? ?(Z|UTC|\+00(:?00)?)$", cell) for cell in first_row
+def with_dates_joined(table: Table) -> Table:
+    """The table with one column of dates, if it has them as a year, a month and a day."""
+    parts = [table.find(*names) for names in DATE_PARTS]
+    columns = [part for part in parts if part is not None]
+    if columns != parts[: len(columns)] or len(columns) < 2 or table.find("date") is not None:
+        return table
+    samples = [table.sample(column, 3) for column in range(len(table.columns))]
+    has_dates = any(looks_like_date(s[0]) and not s[0].isdigit() for s in samples if s)
+    if has_dates or not all(cell.isdigit() for column in columns for cell in samples[column]):
+        return table
+    texts = [table.text(column) for column in columns]
+    dates = pc.utf8_trim(pc.binary_join_element_wise(*texts, pa.scalar("-", texts[0].type)), "-")
+    rest = [column for column in range(len(table.columns)) if column not in columns]
+    return replace(
+        table,
+        columns=("date", *(table.columns[column] for column in rest)),
+        cells=(dates, *(table.cells[column] for column in rest)),
+        above=(),
+        below=(),
     )
 
 
-def to_trading_days(quotes: Quotes, in_utc: bool, remarks: list[str]) -> Quotes:
-    """Drop the times of day, unless assets have several bars a day."""
-    days = quotes.dates.astype("datetime64[D]").astype(quotes.dates.dtype)
-    clock = quotes.dates - days
-    if not clock.any():
-        return quotes
-    bars = pd.DataFrame({"asset": quotes.tickers.codes, "day": days, "clock": clock})
-    if len(bars.drop_duplicates()) > 1.5 * len(bars[["asset", "day"]].drop_duplicates()):
-        remarks.append(
-            info("intraday", "there are several bars a day, and each bar counts as one day.")
+def clock_column(table: Table, date_column: int) -> int | None:
+    """The column that gives the time of day of a column of dates."""
+    named = [c for c, name in enumerate(table.columns) if is_one_of(name, TIME_NAMES)]
+    for column in dict.fromkeys([date_column + 1, *named]):
+        sample = table.sample(column) if date_column != column < len(table.columns) else []
+        if sample and all(re.match(r"\d\d?:\d\d", cell) for cell in sample):
+            return column
+        # TIME is a ticker too, but its prices would not come several times a day.
+        if sample and column in named and all(re.fullmatch(r"\d{1,6}", cell) for cell in sample):
+            n_dates = len(table.labels(date_column).categories)
+            if n_dates < len(table) or len(set(sample)) == 1:
+                return column
+    return None
+
+
+def read_dates(
+    table: Table, column: int, filled: np.ndarray, options: ReadOptions
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The dates of the rows, and their offsets from UTC if any. Every ``filled`` row has a date."""
+    dates = table.dates(column, dayfirst=options.dayfirst)
+    _require_all(table, column, filled & np.isnat(dates), "date")
+    if (dates != dates.astype("datetime64[D]"))[filled].any():
+        return dates, table.offsets(column)
+    if (clock := clock_column(table, column)) is None:
+        return dates, None
+    labels = table.labels(clock)
+    # Digits are HHMM or HHMMSS, and lose their leading zeros in a spreadsheet.
+    width = 4 if all(len(cell) <= 4 for cell in labels.categories) else 6
+    written = [
+        ":".join(re.findall("..", cell.zfill(width))) if cell.isdecimal() else cell
+        for cell in labels.categories
+    ]
+    cells = pa.array([*(f"1970-01-01 {cell}" for cell in written), ""], pa.large_string())
+    times = replace(
+        table,
+        columns=(table.columns[clock],),
+        cells=(cells.take(labels.codes.astype(int) % len(cells)),),
+    )
+    moments = times.dates(0)
+    _require_all(table, clock, filled & np.isnat(moments), "time")
+    return dates + (moments - np.datetime64(0, "us")), times.offsets(0)
+
+
+def _require_all(table: Table, column: int, lacking: np.ndarray, what: str) -> None:
+    if lacking.any():
+        raise InputError(
+            f"{table.place(int(lacking.argmax()), column)}: the row has numbers but no {what}. "
+            "Fill it in or remove the row."
         )
-        return quotes
-    if in_utc:
-        # Midnight east of Greenwich is the evening before in UTC: Sundays appear, Fridays vanish.
-        late, weekday = clock >= _NOON, pd.DatetimeIndex(days).day_of_week
-        sundays, fridays = (bars["asset"][late & (weekday == day)] for day in (_SUNDAY, _FRIDAY))
-        early = late & np.isin(bars["asset"], np.setdiff1d(sundays, fridays))
-        if early.any():
-            days[early] += np.timedelta64(1, "D")
-            remarks.append(
-                info(
-                    "utc-midnights",
-                    "times in UTC fell on the evening before, and were moved a day on.",
-                )
-            )
-    return replace(quotes, dates=days)

@@ -1,11 +1,9 @@
-"""Daily prices from Yahoo Finance, through yfinance, with a local cache."""
+"""Daily prices from Yahoo Finance, with retries and a local cache."""
 
-import logging
 import os
 import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -15,10 +13,19 @@ import pandas as pd
 
 from mscore._base.checks import require_integer
 from mscore._base.errors import InputError, OutputError
+from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
 from mscore._files.output import write_file
 from msfin._data.prices import Day, Prices, period
 from msfin._readers.read import read_prices
+from msfin._readers.yahoo import (
+    COLUMNS,
+    OutageError,
+    RateLimitError,
+    TickerError,
+    fetch_bars,
+    last_finished_day,
+)
 
 #: The 41 stocks of Bulso, Marsili and Roudi (2016), under the symbols they had then.
 PAPER_TICKERS = (
@@ -28,10 +35,12 @@ PAPER_TICKERS = (
 )
 PAPER_START, PAPER_END = "1980-01-01", "2007-06-25"
 
-_COLUMNS = ["Open", "Close", "Adj Close"]
-# Without a start, yfinance would give one month.
-_EARLIEST = date(1950, 1, 1)
+_EARLIEST = date(1900, 1, 1)  # before anything that Yahoo has
 _FIRST_WAIT = 2.0
+# After this many failures of the service in a row, the other tickers would only fail too.
+_OUTAGE = 3
+# Longer than a market's holidays, as a rule, and than Yahoo takes to add a day.
+_WEEK = timedelta(days=7)
 
 
 def download(
@@ -42,6 +51,7 @@ def download(
     cache: str | os.PathLike[str] | bool = True,
     refresh: bool = False,
     retries: int = 3,
+    keep_suspect: bool = False,
 ) -> Prices:
     """Download daily opens, closes and adjusted closes from Yahoo Finance.
 
@@ -50,49 +60,78 @@ def download(
     tickers : str or iterable of str
         Yahoo's symbols, such as ``["XOM", "CVX"]``, ``"XOM CVX"`` or ``PAPER_TICKERS``.
     start, end : str or date, optional
-        The first and last day, both included. By default all history, up to yesterday: today's
-        bar may not be final, and is never taken.
+        The first and last day, both included. By default all history, up to yesterday: a day
+        that has not ended at the exchange is never taken.
     cache : path or bool
-        The folder that keeps each ticker's prices for these dates. True is ``isingselect`` in
-        the user's cache folder, and False keeps nothing. A failure is never kept.
+        The folder that keeps each ticker's prices. True is ``isingselect`` in the user's cache
+        folder, and False keeps nothing. A failure or an unfinished day is asked for again.
     refresh : bool
         Download again even if the cache has the prices.
     retries : int
-        Further attempts at the tickers that failed, after 2, 4, 8, ... seconds.
+        Further attempts at the tickers that failed, after 2, 4, 8, ... seconds. An attempt
+        stops at a rate limit or an outage.
+    keep_suspect : bool
+        See ``read_prices``.
 
     Returns
     -------
     Prices
-        Its notes name each ticker that failed, and why.
+        Its notes name each ticker that failed and why, and the days that are missing.
 
     Raises
     ------
     InputError
         If every ticker failed.
+
+    Examples
+    --------
+    >>> prices = download(["XOM", "CVX"], start="2015", end="2024")  # doctest: +SKIP
     """
     symbols = _symbols(tickers)
     retries = require_integer("retries", retries, minimum=0)
     first, last = _span(start, end)
     folder = _cache_folder(cache)
-    paths = {s: folder / f"{quote(s, safe='')}_{first}_{last}.parquet" for s in symbols if folder}
-    frames = {} if refresh else _cached(paths)
+    found = {} if refresh or not folder else {s: _cached(folder, s, first, last) for s in symbols}
+    frames = {symbol: bars for symbol, bars in found.items() if bars is not None}
     notes: list[str] = []
-    reasons: dict[str, str] = {}
+    errors: dict[str, Exception] = {}
     for attempt in range(retries + 1):
-        pending = [symbol for symbol in symbols if symbol not in frames]
-        if not pending:
+        if not (pending := [symbol for symbol in symbols if symbol not in frames]):
             break
+        # Tickers that Yahoo always fails on must not keep the others waiting.
+        turn = attempt * _OUTAGE % len(pending)
         if attempt:
             time.sleep(_FIRST_WAIT * 2 ** (attempt - 1))
-        fetched, reasons = _fetch(pending, first, last)
-        frames |= fetched
-        notes += _store(fetched, paths)
-    if failed := [symbol for symbol in symbols if symbol not in frames]:
-        notes.append(_failure(failed, reasons, retries + 1))
+        for symbol, bars in _attempt(pending[turn:] + pending[:turn], first, last, errors):
+            frames[symbol] = bars
+            notes += _store(folder, symbol, bars, first, last) if folder else []
+    if failed := {symbol: errors[symbol] for symbol in symbols if symbol not in frames}:
+        notes.insert(0, _failure(failed, retries + 1))
         if not frames:
-            raise InputError(f"{notes[-1]} Check the symbols, the dates and the connection.")
-    prices = read_prices({s: frames[s] for s in symbols if s in frames}, kind="prices")
-    return replace(prices, notes=(*prices.notes, *dict.fromkeys(notes)))
+            raise InputError(notes[0])
+    frames = {symbol: frames[symbol] for symbol in symbols if symbol in frames}
+    notes += _gaps(frames, None if start is None else first, last)
+    prices = read_prices(frames, kind="prices", keep_suspect=keep_suspect)
+    return replace(prices, notes=(*dict.fromkeys(notes), *prices.notes))
+
+
+def _attempt(
+    symbols: list[str], first: date, last: date, errors: dict[str, Exception]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Ask for each ticker until Yahoo stops answering. ``errors`` gets each failure's cause."""
+    n_outages = 0
+    for position, symbol in enumerate(symbols):
+        try:
+            yield symbol, fetch_bars(symbol, first, last)
+            n_outages = 0
+        except TickerError as error:
+            errors[symbol], n_outages = error, 0
+        except OutageError as error:
+            errors[symbol], n_outages = error, n_outages + 1
+            if isinstance(error, RateLimitError) or n_outages == _OUTAGE:
+                waiting = symbols[position + 1 :]
+                errors |= {s: error for s in waiting if not isinstance(errors.get(s), TickerError)}
+                return
 
 
 def _symbols(tickers: str | Iterable[str]) -> list[str]:
@@ -121,84 +160,76 @@ def _cache_folder(cache: str | os.PathLike[str] | bool) -> Path | None:
     return Path(home or Path.home() / ".cache", "isingselect", "yahoo") if cache else None
 
 
-def _cached(paths: dict[str, Path]) -> dict[str, pd.DataFrame]:
-    frames = {}
-    for symbol, path in paths.items():
-        try:
-            frames[symbol] = pd.read_parquet(path)[_COLUMNS]
-        except (OSError, ValueError, KeyError):  # absent or damaged: download it again
-            continue
-    return frames
-
-
-def _store(frames: dict[str, pd.DataFrame], paths: dict[str, Path]) -> list[str]:
-    """Cache the frames. If that fails the download is still good, so it is only noted."""
+def _cached(folder: Path, symbol: str, first: date, last: date) -> pd.DataFrame | None:
+    """The bars from the newest file that spans the dates."""
     try:
-        for symbol in frames.keys() & paths.keys():
-            with write_file(paths[symbol], overwrite=True) as staged:
-                frames[symbol].to_parquet(staged)
+        files = folder.glob(f"{quote(symbol, safe='')}_????-??-??_????-??-??.parquet")
+        for path in sorted(files, key=lambda path: path.stat().st_mtime, reverse=True):
+            _, since, until = path.stem.rsplit("_", 2)
+            if since <= str(first) and str(last) <= until:
+                bars = pd.read_parquet(path)[COLUMNS].loc[str(first) : str(last)]
+                return bars if "zone" in bars.attrs and bars["Close"].notna().any() else None
+    except (OSError, ValueError, KeyError):  # damaged, or of an older form: download it again
+        pass
+    return None
+
+
+def _store(folder: Path, symbol: str, bars: pd.DataFrame, first: date, last: date) -> list[str]:
+    """Cache the days that are final. If that fails the download is still good, so it is noted."""
+    finished = last_finished_day(bars)
+    last = min(last, finished)
+    whole = bars.drop(columns="Volume").dropna(axis=1, how="all").notna().all(axis=1)
+    if not whole.any():
+        return []
+    if finished - last < _WEEK or not whole.iloc[-1]:
+        # A price that is not in yet ends what is kept. A weekend does not, if it never has one.
+        recent = whole.loc[str(finished - _WEEK) :]
+        until = whole[whole].index[-1] if recent.all() else recent.idxmin() - pd.Timedelta(days=1)
+        later = pd.date_range(until, last, inclusive="right")
+        if later.day_of_week.isin([*range(5), *bars.index.day_of_week.unique()]).any():
+            last = until.date()
+    path = folder / f"{quote(symbol, safe='')}_{first}_{last}.parquet"
+    try:
+        with write_file(path, overwrite=True) as staged:
+            bars.loc[: str(last)].to_parquet(staged)
     except OutputError as error:
-        return [f"The prices were not cached. {error}"]
+        text = f"The prices were not cached. {str(error).replace(str(path), str(folder))}"
+        return [info("not-cached", text)]
     return []
 
 
-def _fetch(
-    symbols: list[str], first: date, last: date
-) -> tuple[dict[str, pd.DataFrame], dict[str, str]]:
-    """One attempt: the frames of the tickers that came, and why the others did not."""
-    import yfinance
-    from yfinance.data import YfData
-
-    # yfinance remembers its responses, errors too, so a retry would not reach the network.
-    YfData.cache_get.cache_clear()
-    with _logged_errors() as messages:
-        try:
-            table = yfinance.download(
-                symbols,
-                start=first.isoformat(),
-                end=(last + timedelta(days=1)).isoformat(),  # yfinance's end is exclusive
-                auto_adjust=False,  # adjusting would blur open = close ties
-                group_by="ticker",
-                progress=False,
-            )
-        except Exception as error:  # its own, its HTTP library's, or pandas' on an odd reply
-            return {}, dict.fromkeys(symbols, str(error))
-    frames = {}
-    for symbol in symbols:
-        # A ticker that failed or was rate-limited raises nothing: its columns are all NaN.
-        if symbol in table and table[symbol]["Close"].notna().any():
-            frame = table[symbol].reindex(columns=_COLUMNS).dropna(how="all").astype(float)
-            frame = frame.set_axis(pd.DatetimeIndex(frame.index, name="Date"))
-            if len(frame := frame.loc[str(first) : str(last)]):
-                frames[symbol] = frame
-    reasons = {
-        s: text.partition("]: ")[2] for text in messages for s in symbols if f"'{s}'" in text
-    }
-    return frames, reasons
+def _gaps(frames: dict[str, pd.DataFrame], first: date | None, last: date) -> list[str]:
+    """Name the days that were asked for and did not come, as far as one can know of them."""
+    calendars: dict[str, pd.Index] = {}
+    for bars in frames.values():
+        zone = bars.attrs["zone"]
+        calendars[zone] = calendars.get(zone, bars.index).union(bars.index)
+    gaps = []
+    for symbol, bars in frames.items():
+        days, known = bars["Close"].dropna().index, calendars[bars.attrs["zone"]]
+        said = []
+        if first and days[0].date() - first > _WEEK:
+            said.append(f"nothing before {days[0]:%Y-%m-%d}")
+            known = known[known >= days[0]]
+        elif not first:  # all history begins where each ticker's does
+            known = known[known >= days[0]]
+        if last - days[-1].date() > _WEEK:
+            said.append(f"nothing after {days[-1]:%Y-%m-%d}")
+            known = known[known <= days[-1]]
+        if len(absent := known.difference(days)):
+            said.append(f"no close on {name_some(absent.strftime('%Y-%m-%d'), 3)}")
+        elif len(breaks := days[:-1][days[1:] - days[:-1] > 2 * _WEEK]):
+            said.append(f"no close for weeks after {name_some(breaks.strftime('%Y-%m-%d'), 3)}")
+        gaps += [f"{symbol} ({'; '.join(said)})"] if said else []
+    return [warning("missing-days", f"Days are missing for {name_some(gaps)}.")] if gaps else []
 
 
-@contextmanager
-def _logged_errors() -> Iterator[list[str]]:
-    """Collect yfinance's error log, the only place where it says why a ticker failed."""
-    messages: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        messages.append(record.getMessage())
-        return record.levelno < logging.ERROR
-
-    logger = logging.getLogger("yfinance")
-    logger.addFilter(collect)
-    try:
-        yield messages
-    finally:
-        logger.removeFilter(collect)
-
-
-def _failure(failed: list[str], reasons: dict[str, str], attempts: int) -> str:
+def _failure(errors: dict[str, Exception], attempts: int) -> str:
     by_cause: dict[str, list[str]] = {}
-    for symbol in failed:
-        reason = reasons.get(symbol) or "no prices in these dates"
-        cause = "Yahoo's rate limit; try later" if "RateLimit" in reason else reason[:150]
-        by_cause.setdefault(cause, []).append(symbol)
+    for symbol, error in errors.items():
+        by_cause.setdefault(str(error)[:150], []).append(symbol)
     causes = "; ".join(f"{', '.join(names)} ({cause})" for cause, names in by_cause.items())
-    return f"Download failed after {counted(attempts, 'attempt')} for {causes}."
+    is_outage = any(isinstance(error, OutageError) for error in errors.values())
+    remedy = "Run it again later." if is_outage else "Check the symbols and the dates."
+    text = f"Download failed after {counted(attempts, 'attempt')} for {causes}. {remedy}"
+    return warning("download-outage" if is_outage else "download-failed", text)

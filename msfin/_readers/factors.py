@@ -1,6 +1,7 @@
 """``read_factors``: the returns of what drives many assets at once, for use as covariates."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info, warning
 from mscore._base.text import counted, name_some
 from msfin._data.calendars import DAY, is_coarser, period_of, spacing, spacing_name
-from msfin._data.returns import returns_of
+from msfin._data.quality import checked_returns
 from msfin._readers.names import is_one_of
 from msfin._readers.read import PriceSources, as_prices, read_prices
 
@@ -45,19 +46,22 @@ def read_factors(
     [0.02, -0.01]
     """
     within_day = signs is not None and signs.attrs.get("returns") == "open-to-close"
-    frames, notes = [], []
+    frames = []
+    notes: list[str] = []
     for source in _each(paths):
         prices = as_prices(read_prices(source, **options))
-        frame, kind, said = returns_of(prices, "auto" if within_day else "close-to-close")
-        notes += [*prices.notes, *prices._set_aside_notes, *said]
-        if rates := [name for name in frame if is_one_of(name, _RISK_FREE)]:
+        if rates := [name for name in prices.tickers if is_one_of(name, _RISK_FREE)]:
             notes.append(
                 info("risk-free", f"{rates[0]} is a rate, not a factor, and was left out.")
             )
-        frame = frame.drop(columns=rates).dropna(how="all")
-        if frame.empty:
+            kept = {field: frame.drop(columns=rates) for field, frame in prices._frames.items()}
+            aside = prices.set_aside[~prices.set_aside["ticker"].isin(rates)]
+            prices = replace(prices, set_aside=aside, **kept)
+        frame, kind, said = checked_returns(prices, "auto" if within_day else "close-to-close")
+        notes += said
+        if (frame := frame.dropna(how="all")).empty:
             raise InputError(
-                f"The factors ({name_some(prices.tickers)}) have no return on any day."
+                f"The factors ({name_some(rates or frame)}) have no return on any day."
             )
         if within_day and kind != "open-to-close":
             text = (

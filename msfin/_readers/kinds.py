@@ -9,6 +9,7 @@ from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import name_some
 from mscore._tables import Table
+from msfin._data.bad_quotes import is_all_nines
 from msfin._readers.quotes import NoPricesError, Quotes
 
 _PRICE_FIELDS = ("open", "close", "adjusted_close")
@@ -21,6 +22,8 @@ _JUMP = 0.3
 _JUMPY_SHARE = 0.3
 _NEGATIVE_SHARE = 0.1
 _ENOUGH_TO_JUDGE = 10
+# The usual change of a volume from one row to the next is above this, and of a price below.
+_VOLUME_STEP = 0.15
 # The typical size of a return in percent is above this, and of a fraction below.
 _PERCENT_SIZE = 0.2
 _ASK = "Say what they are with kind= (--kind): prices, log-returns, simple-returns and so on."
@@ -29,6 +32,8 @@ _ASK = "Say what they are with kind= (--kind): prices, log-returns, simple-retur
 def settle_kinds(quotes: list[Quotes], table: Table, kind: str | None) -> list[Quotes]:
     """Give each field its final name, and bring ready returns to fractions."""
     by_field = {each.field: each for each in quotes}
+    if "value" in by_field and kind in (None, "prices"):
+        by_field["value"] = _without_volumes(by_field["value"], table)
     adjusted_open = by_field.pop("adjusted_open", None)
     if adjusted_open and "close" not in by_field and "adjusted_close" in by_field:
         by_field["open"] = replace(adjusted_open, field="open")
@@ -61,7 +66,7 @@ def _as_told(by_field: dict[str, Quotes], table: Table, kind: str) -> list[Quote
                 f"{table.name}: {odd:g} is not a sign. Use +1/-1 or 0/1, or set kind=."
             )
         return [_signs(quotes, table)]
-    quotes = _without_marks(quotes, table)
+    quotes = _without_marks(quotes, table, 100 if kind == "percent-returns" else 1)
     if kind != "gross-returns" and len(quotes.values) > 20 and quotes.values.min() > 0:
         table.remarks.append(
             warning("doubtful-kind", f"the numbers were read as {kind}, though none is negative.")
@@ -89,10 +94,13 @@ def _as_found(quotes: Quotes, table: Table) -> Quotes:
         return replace(quotes, field="close") if quotes.field == "value" else quotes
     if _are_signs(values) and (values != 0).any():
         return _signs(quotes, table)
-    unmarked = quotes.where(~np.isin(values, _NO_RETURN))
+    negative = np.unique(values[values < 0])
+    marks = (*_NO_RETURN, *(negative if len(negative) == 1 and negative[0] % 1 == 0 else ()))
+    unmarked = quotes.where(~np.isin(values, marks) & ~is_all_nines(values))
+    unmarked = unmarked if unmarked.values.size else quotes.where(values > 0)
     found = _behaviour(unmarked, table, quotes.field == "returns")
     if found == "returns":
-        return _returns(_without_marks(quotes, table), table)
+        return _returns(quotes, unmarked.values, table)
     if found == "prices" and quotes.field == "value":
         table.remarks.append(
             info("kind", "the numbers behave like prices, and were read as closes.")
@@ -102,6 +110,23 @@ def _as_found(quotes: Quotes, table: Table) -> Quotes:
         return quotes
     named = "are named returns, but behave like prices" if found == "prices" else found
     raise InputError(f"{table.name}: the numbers {named}. {_ASK}")
+
+
+def _without_volumes(quotes: Quotes, table: Table) -> Quotes:
+    """Without the columns of large whole numbers that leap from day to day, among others."""
+    is_count = (quotes.values % 1 == 0) & (quotes.values >= 0)
+    others = quotes.tickers.codes[~is_count]
+    rows = _day_to_day(quotes.where(~np.isin(quotes.tickers.codes, others)))
+    groups = rows.groupby("asset", observed=True)
+    steps = (rows["step"] / rows["size"]).groupby(rows["asset"], observed=True).median()
+    is_volume = (steps > _VOLUME_STEP) & (groups["size"].median() > 1000) & (groups.size() > 4)
+    names = list(is_volume.index[is_volume])
+    if len(names) in (0, len(quotes.tickers.categories)):
+        return quotes
+    text = f"these columns behave like volumes, and were left out: {name_some(names)}."
+    table.remarks.append(warning("columns-left-out", text))
+    kept = quotes.where(~quotes.tickers.isin(names))
+    return replace(kept, tickers=kept.tickers.remove_categories(names))
 
 
 def _are_signs(values: np.ndarray) -> bool:
@@ -115,17 +140,20 @@ def _signs(quotes: Quotes, table: Table) -> Quotes:
     return replace(quotes, field="signs", values=values)
 
 
-def _without_marks(quotes: Quotes, table: Table) -> Quotes:
-    marked = np.isin(quotes.values, _NO_RETURN)
+def _without_marks(quotes: Quotes, table: Table, whole: int) -> Quotes:
+    """Without the codes for no return, in units where ``whole`` is 100%. −9.99% is no code."""
+    marked = np.abs(quotes.values) > 0.998 * whole
+    marked[marked] = is_all_nines(quotes.values[marked])
+    marked |= np.isin(quotes.values, _NO_RETURN)
     if marked.any():
         marks = name_some(f"{mark:g}" for mark in np.unique(quotes.values[marked]))
         table.remarks.append(info("missing-codes", f"returns of {marks} were taken as missing."))
     return quotes.where(~marked)
 
 
-def _returns(quotes: Quotes, table: Table) -> Quotes:
+def _returns(quotes: Quotes, unmarked: np.ndarray, table: Table) -> Quotes:
     """Returns that may be simple or logarithmic are only scaled, which changes no sign."""
-    moves = quotes.values[quotes.values != 0]
+    moves = unmarked[unmarked != 0]
     in_percent = moves.size > 0 and (
         np.median(np.abs(moves)) > _PERCENT_SIZE or np.mean(moves < -1) > 0.01
     )
@@ -136,7 +164,9 @@ def _returns(quotes: Quotes, table: Table) -> Quotes:
             "used as they stand. To take logarithms of simple returns, set kind= (--kind).",
         )
     )
-    return replace(quotes, field="returns", values=quotes.values / (100 if in_percent else 1))
+    whole = 100 if in_percent else 1
+    quotes = _without_marks(quotes, table, whole)
+    return replace(quotes, field="returns", values=quotes.values / whole)
 
 
 def _behaviour(quotes: Quotes, table: Table, named_returns: bool) -> str:

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from mscore._base.errors import InputError
 from mscore._base.notes import info
 from mscore._base.text import counted, name_some
-from mscore._tables import Table, name_key, quoted, table_from_frame
+from mscore._tables import Table, is_value, name_key, quoted, table_from_frame
 from msfin._readers.columns import (
     Columns,
     field_columns,
@@ -21,8 +22,15 @@ from msfin._readers.columns import (
     with_compound_names,
     with_plain_names,
 )
-from msfin._readers.dates import dates_in_header, find_date_columns, read_dates
+from msfin._readers.dates import (
+    clock_column,
+    dates_in_header,
+    find_date_columns,
+    read_dates,
+    with_dates_joined,
+)
 from msfin._readers.names import (
+    NOT_PRICES,
     TICKER_NAMES,
 )
 from msfin._readers.quotes import Quotes, ReadOptions, renamed
@@ -36,8 +44,11 @@ def read_quotes(table: Table, title: str, options: ReadOptions) -> list[Quotes]:
     """The numbers in a table. ``title`` names the asset, or the field, if the table does not."""
     if headings := dates_in_header(table):
         table = _transposed(table, headings)
+    elif options.date_column is None:
+        table = with_dates_joined(table)
     date_columns = find_date_columns(table, options)
-    others = [column for column in range(len(table.columns)) if column not in date_columns]
+    when = {*date_columns, *(clock_column(table, column) for column in date_columns)}
+    others = [column for column in range(len(table.columns)) if column not in when]
     if not (options.ticker_column or options.open_column or options.close_column):
         columns = under_stacked_header(table, others) or with_compound_names(table, others)
         if columns:
@@ -70,12 +81,13 @@ def _read_long(
     date_column: int,
     options: ReadOptions,
 ) -> list[Quotes]:
-    values = {field: _numbers(table, column) for field, column in fields.items()}
-    filled = np.any([~np.isnan(numbers) for numbers in values.values()], axis=0)
-    dates = read_dates(table, date_column, filled, options)
+    values = {field: _numbers(table, column, field) for field, column in fields.items()}
+    filled = np.any([~np.isnan(values[f]) for f in values if f not in NOT_PRICES], axis=0)
+    dates, offsets = read_dates(table, date_column, filled, options)
     if ticker is None:
         ticker = unnamed_ticker_column(table, dates[filled])
     if ticker is None:
+        _require_one_asset(table, dates[filled], next(iter(values.values()))[filled])
         tickers = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [_asset_name(title)])
     else:
         tickers = table.labels(ticker)
@@ -88,19 +100,56 @@ def _read_long(
         whole = {name: name[:-2] for name in tickers.categories if re.fullmatch(r"\d+\.0", name)}
         tickers = renamed(tickers, whole)
     return [
-        Quotes(field, dates, tickers, numbers).where(~np.isnan(numbers))
+        Quotes(field, dates, tickers, numbers, offsets).where(filled & ~np.isnan(numbers))
         for field, numbers in values.items()
     ]
 
 
+def _require_one_asset(table: Table, dates: np.ndarray, values: np.ndarray) -> None:
+    if (
+        len(pd.unique(dates)) < len(dates)
+        and (pd.Series(values).groupby(dates).nunique() > 1).mean() > 0.5
+    ):
+        raise InputError(
+            f"{table.name} has no ticker column among {name_some(table.columns)}, and most dates "
+            "have several different numbers. Add one, or name it with ticker_column= "
+            "(--ticker-column). If the rows are one asset's bars, add their times of day."
+        )
+
+
+def with_bar_names(table: Table) -> Table | None:
+    """A table without a header under its names, if it has bars as Binance's and MetaTrader's do.
+
+    After the date they have an open, a high, a low and a close, which their sizes prove.
+    """
+    first = 2 if clock_column(table, 0) == 1 else 1
+    samples = [table.sample(column, 1) for column in range(first, len(table.columns))][:4]
+    if len(samples) < 4 or not all(sample and is_value(sample[0]) for sample in samples):
+        return None
+    bars = np.array([table.numbers(column) for column in range(first, first + 4)])
+    opens, highs, lows, closes = bars
+    fits = (highs == bars.max(axis=0)) & (lows == bars.min(axis=0)) & (highs < 2 * lows)
+    # Four assets may lie in this order too, but the first would not keep crossing the last.
+    if fits.mean() < 0.9 or (len(table) > 10 and np.diff(opens > closes).mean() < 0.1):
+        return None
+    names = (*("date", "time")[:first], "open", "high", "low", "close", "volume")
+    text = "there is no header, and the columns were read as date, open, high, low and close."
+    table.remarks.append(info("no-header", text))
+    return replace(table, columns=names[: len(table.columns)], cells=table.cells[: len(names)])
+
+
 def _asset_name(title: str) -> str:
-    """The ticker in a file's name, without what Stooq, Kaggle and Investing.com add to it."""
+    """The ticker in a file's name, without what Stooq, Binance and others add to it."""
     if stooq := re.fullmatch(r"(.+?)(?:\.us|_us_[dwm])", title):
         return stooq[1].upper()
-    return re.sub(r"(?i)(?<=.)( stock price history| historical data|_data)$", "", title)
+    added = r" stock price history| historical data|_data|-\d+(?:[smhdw]|mo)-\d{4}(?:-\d\d)+"
+    return re.sub(rf"(?i)(?<=.)({added}| ?历史数据| ?過去データ)$", "", title)
 
 
-def _numbers(table: Table, column: int) -> np.ndarray:
+def _numbers(table: Table, column: int, field: str = "value") -> np.ndarray:
+    if field == "volume":  # written in many ways, such as 1.2M, and only zero matters
+        is_zero = pc.match_substring_regex(table.text(column), r"^0+([.,]0*)?[kK]?$")
+        return 1.0 - is_zero.to_numpy(zero_copy_only=False)
     key = name_key(table.columns[column])
     if key in ("ret", "retx", "dlyret", "mthret"):
         return table.numbers(column, missing=_CRSP_CODES)
@@ -125,13 +174,17 @@ def _numbers(table: Table, column: int) -> np.ndarray:
 def _read_wide(
     table: Table, columns: Columns, date_columns: list[int], options: ReadOptions
 ) -> list[Quotes]:
-    values = {c: _numbers(table, c) for assets in columns.values() for c in assets}
+    values = {c: _numbers(table, c, field) for field, assets in columns.items() for c in assets}
+    priced = [c for field, assets in columns.items() if field not in NOT_PRICES for c in assets]
     # Side-by-side blocks each have their own dates: a column takes the nearest on its left.
     dated_by = {c: max((d for d in date_columns if d < c), default=date_columns[0]) for c in values}
-    dates = {}
+    dates, offsets = {}, {}
     for date_column in set(dated_by.values()):
-        filled = [~np.isnan(values[c]) for c in values if dated_by[c] == date_column]
-        dates[date_column] = read_dates(table, date_column, np.any(filled, axis=0), options)
+        filled = np.zeros(len(table), bool)
+        for column in priced:
+            filled |= dated_by[column] == date_column and ~np.isnan(values[column])
+        dates[date_column], offsets[date_column] = read_dates(table, date_column, filled, options)
+    has_zones = all(each is not None for each in offsets.values())
     quotes = []
     for field, assets in columns.items():
         ticker, count = Counter(assets.values()).most_common(1)[0]
@@ -147,6 +200,7 @@ def _read_wide(
             np.concatenate([dates[dated_by[column]] for column in assets]),
             pd.Categorical.from_codes(codes, list(assets.values())),
             np.concatenate([values.pop(column) for column in assets]),
+            np.concatenate([offsets[dated_by[column]] for column in assets]) if has_zones else None,
         )
-        quotes.append(stacked.where(~np.isnan(stacked.values)))
+        quotes.append(stacked.where(~np.isnan(stacked.values) & ~np.isnat(stacked.dates)))
     return quotes

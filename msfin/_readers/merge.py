@@ -1,74 +1,82 @@
 """Put the quotes of all files on one calendar, setting aside what cannot be true."""
 
-import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
-from mscore._base.notes import info, warning
+from mscore._base.notes import warning
 from mscore._base.text import counted, name_some
+from msfin._data.calendars import one_calendar
 from msfin._data.prices import FIELDS, Prices
 from msfin._data.problems import CONFLICT, NOT_POSITIVE, ZERO_SIGN, findings
-from msfin._readers.quotes import Quotes, renamed
+from msfin._data.screening import screened
+from msfin._readers.clocks import on_one_clock
+from msfin._readers.quotes import Quotes, Reading
+from msfin._readers.symbols import under_one_name
 
 # Duplicates agree if they differ by no more than single precision does.
 _SAME = 1e-6
-_MOST_SYMBOL_CHANGES = 10
 
 
-@dataclass(frozen=True)
-class Reading:
-    """The quotes of one table."""
-
-    name: str
-    title: str
-    quotes: list[Quotes]
-
-
-def merge(readings: list[Reading], notes: list[str]) -> Prices:
+def merge(readings: list[Reading], notes: list[str], *, keep_suspect: bool) -> Prices:
     """One ``Prices`` over every date and asset that has a number."""
-    if len(readings) > 1:
-        readings = _follow_symbol_changes(readings, notes)
-    quotes = [each for reading in readings for each in reading.quotes]
-    quotes = _one_spelling(quotes, notes)
+    quotes = on_one_clock(under_one_name(readings, notes), notes)
+    volumes = [each for each in quotes if each.field == "volume"]
+    quotes = [each for each in quotes if each.field != "volume"]
+    dates, tickers = _axes(quotes)
     named = dict.fromkeys(ticker for each in quotes for ticker in each.tickers.categories)
-    present = {
-        ticker
-        for each in quotes
-        for ticker in each.tickers.categories[pd.unique(each.tickers.codes)]
-    }
-    if absent := [ticker for ticker in named if ticker not in present]:
-        notes.append(
-            warning(
-                "assets-left-out", f"Named but without any price, so left out: {name_some(absent)}."
-            )
-        )
-    tickers = pd.Index([ticker for ticker in named if ticker in present], name="ticker")
-    days = np.unique(np.concatenate([pd.unique(each.dates) for each in quotes]))
-    dates = pd.DatetimeIndex(days, name="date")
+    if absent := [ticker for ticker in named if ticker not in tickers]:
+        text = f"Named but without any price, so left out: {name_some(absent)}."
+        notes.append(warning("assets-left-out", text))
     fields = [field for field in FIELDS if any(q.field == field and q.values.size for q in quotes)]
     if not fields:
         return Prices(close=pd.DataFrame(index=dates, columns=tickers), notes=tuple(notes))
     if "signs" in fields and len(fields) > 1:
         raise InputError("Some files hold signs, and others prices or returns. Give one kind.")
     require_memory(
-        8.0 * len(dates) * len(tickers) * (len(fields) + 4),
+        8.0 * len(dates) * len(tickers) * (2 * len(fields) + 4),
         f"A table of {counted(len(dates), 'date')} and {counted(len(tickers), 'asset')}",
         "Check that the date and ticker columns are the right ones.",
     )
+    grids = {f: _pivot([q for q in quotes if q.field == f], dates, tickers) for f in fields}
+    present = np.any([frame.notna() for frame, _ in grids.values()], axis=0)
+    keep, days = one_calendar(present, dates, tickers, notes)
+    if not keep.all() or (days != dates).any():
+        quotes = [each.where(each.tickers.isin(tickers[keep])) for each in quotes]
+        quotes = [replace(each, dates=days[dates.get_indexer(each.dates)]) for each in quotes]
+        dates, tickers = _axes(quotes)
+        fields = [f for f in fields if any(q.field == f and q.values.size for q in quotes)]
+        grids = {f: _pivot([q for q in quotes if q.field == f], dates, tickers) for f in fields}
+
     frames, aside = {}, []
     for field in fields:
-        frame, conflicts = _pivot([q for q in quotes if q.field == field], dates, tickers)
+        frame, conflicts = grids.pop(field)
         _refuse_many_conflicts(frame, conflicts, readings)
         problem = ZERO_SIGN if field == "signs" else NOT_POSITIVE
         impossible = frame == 0 if field == "signs" else (frame <= 0) & (field != "returns")
         frames[field] = frame.mask(conflicts | impossible)
         aside += [findings(CONFLICT, conflicts), findings(problem, impossible & ~conflicts)]
+    if not keep_suspect and "signs" not in frames:
+        no_trade = _pivot(volumes, dates, tickers)[0].to_numpy() == 0 if volumes else None
+        frames, found = screened(frames, no_trade)
+        aside += found
     set_aside = pd.concat(aside).drop_duplicates(ignore_index=True)
     return Prices(notes=tuple(notes), set_aside=set_aside, **frames)
+
+
+def _axes(quotes: list[Quotes]) -> tuple[pd.DatetimeIndex, pd.Index]:
+    """The dates in order, and the tickers that have a number, in the order they were named."""
+    named: dict[str, bool] = {}
+    for each in quotes:
+        counts = np.bincount(each.tickers.codes, minlength=len(each.tickers.categories))
+        for ticker, count in zip(each.tickers.categories, counts, strict=True):
+            named[ticker] = named.get(ticker, False) or count > 0
+    days = np.unique(np.concatenate([pd.unique(each.dates) for each in quotes]))
+    tickers = pd.Index([ticker for ticker in named if named[ticker]], name="ticker")
+    return pd.DatetimeIndex(days, name="date"), tickers
 
 
 def _pivot(
@@ -79,14 +87,19 @@ def _pivot(
     conflicts = np.zeros(len(grid), bool)
     for each in quotes:
         columns = tickers.get_indexer(each.tickers.categories)[each.tickers.codes]
-        cells = np.searchsorted(dates.to_numpy(), each.dates) * len(tickers) + columns
-        new = np.isnan(grid[cells])
-        grid[cells[new]] = each.values[new]
-        conflicts[cells[~np.isclose(grid[cells], each.values, rtol=_SAME, atol=0)]] = True
-    shape = len(dates), len(tickers)
+        rows = dates.get_indexer(each.dates)
+        cells, values = columns * len(dates) + rows, each.values
+        if not (inside := (rows >= 0) & (columns >= 0)).all():  # a volume without a price
+            cells, values = cells[inside], values[inside]
+        known = grid[cells]
+        grid[cells] = np.where(np.isnan(known), values, known)
+        other = np.flatnonzero(grid[cells] != values)
+        agree = np.isclose(grid[cells[other]], values[other], rtol=_SAME, atol=0)
+        conflicts[cells[other[~agree]]] = True
+    shape = len(tickers), len(dates)
     return (
-        pd.DataFrame(grid.reshape(shape), dates, tickers, copy=False),
-        pd.DataFrame(conflicts.reshape(shape), dates, tickers, copy=False),
+        pd.DataFrame(grid.reshape(shape).T, dates, tickers, copy=False),
+        pd.DataFrame(conflicts.reshape(shape).T, dates, tickers, copy=False),
     )
 
 
@@ -105,77 +118,3 @@ def _refuse_many_conflicts(
         f"{first.ticker} on {first.date:%Y-%m-%d}. Keep one row per asset and day, or name the "
         "columns with ticker_column= (--ticker-column) and date_column= (--date-column)."
     )
-
-
-def _follow_symbol_changes(readings: list[Reading], notes: list[str]) -> list[Reading]:
-    """A file whose symbols follow one another in time holds one asset, under its latest symbol."""
-    result = []
-    spans: dict[str, tuple] = {}
-    for reading in readings:
-        symbols = _successive_symbols(reading)
-        if len(symbols) > 1:
-            name = reading.title if reading.title in symbols else list(symbols)[-1]
-            spans |= {old: (name, *symbols[old]) for old in symbols if old != name}
-            notes.append(
-                info(
-                    "symbol-change",
-                    f"{reading.name} is one asset, {name}, with symbols {name_some(symbols)}.",
-                )
-            )
-            names = dict.fromkeys(symbols, name)
-            quotes = [replace(q, tickers=renamed(q.tickers, names)) for q in reading.quotes]
-            reading = replace(reading, quotes=quotes)
-        result.append(reading)
-    return [replace(r, quotes=[_under_new_symbols(q, spans) for q in r.quotes]) for r in result]
-
-
-def _successive_symbols(reading: Reading) -> dict[str, tuple[np.datetime64, np.datetime64]]:
-    """Each symbol's first and last date, by last date, if no two symbols share a day."""
-    quotes = max(reading.quotes, key=lambda each: len(each.values))
-    if not 1 < len(quotes.tickers.categories) <= _MOST_SYMBOL_CHANGES:
-        return {}
-    rows = pd.DataFrame({"date": quotes.dates, "symbol": quotes.tickers}).drop_duplicates()
-    if not rows["date"].is_unique:
-        return {}
-    spans = rows.groupby("symbol", observed=True)["date"].agg(["min", "max"]).sort_values("max")
-    return {symbol: (first, last) for symbol, first, last in spans.itertuples()}
-
-
-def _under_new_symbols(quotes: Quotes, spans: dict[str, tuple]) -> Quotes:
-    """A file of all assets, beside their own files, must not bring the old symbols back."""
-    names = {}
-    for old in quotes.tickers.categories.intersection(list(spans)):
-        name, first, last = spans[old]
-        dates = quotes.dates[quotes.tickers == old]
-        if dates.size and first <= dates.min() and dates.max() <= last:
-            names[old] = name
-    is_shared = len(quotes.tickers.categories) > 1
-    return replace(quotes, tickers=renamed(quotes.tickers, names)) if is_shared else quotes
-
-
-def _one_spelling(quotes: list[Quotes], notes: list[str]) -> list[Quotes]:
-    """Join tickers that differ only in case or width, unless both trade on the same day."""
-    spellings: dict[str, dict[str, None]] = {}
-    for each in quotes:
-        for ticker in each.tickers.categories:
-            spellings.setdefault(_folded(ticker), {})[ticker] = None
-    names: dict[str, str] = {}
-    for group in (list(group) for group in spellings.values() if len(group) > 1):
-        days = [
-            np.unique(np.concatenate([q.dates[q.tickers.isin([ticker])] for q in quotes]))
-            for ticker in group
-        ]
-        if len(np.unique(np.concatenate(days))) == sum(map(len, days)):
-            usual = group[int(np.argmax([len(each) for each in days]))]
-            names |= dict.fromkeys(group, usual)
-            notes.append(
-                info(
-                    "spellings",
-                    f"The spellings {name_some(group)} were taken as one asset, {usual}.",
-                )
-            )
-    return [replace(each, tickers=renamed(each.tickers, names)) for each in quotes]
-
-
-def _folded(ticker: str) -> str:
-    return unicodedata.normalize("NFKC", ticker).casefold().rstrip(".")

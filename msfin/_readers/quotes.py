@@ -1,6 +1,6 @@
 """The form that every layout is brought to, and the options that steer reading."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -42,19 +42,29 @@ class Quotes:
     """One field from one table, as parallel arrays with no missing values.
 
     ``tickers.categories`` also has the assets that the table names but gives no number for.
+    ``offsets`` are the seconds by which ``dates`` are ahead of UTC, where times have a zone.
     """
 
     field: str
     dates: np.ndarray
     tickers: pd.Categorical
     values: np.ndarray
+    offsets: np.ndarray | None = None
 
     def where(self, keep: np.ndarray) -> "Quotes":
         if keep.all():
             return self
-        return replace(
-            self, dates=self.dates[keep], tickers=self.tickers[keep], values=self.values[keep]
-        )
+        offsets = None if self.offsets is None else self.offsets[keep]
+        return Quotes(self.field, self.dates[keep], self.tickers[keep], self.values[keep], offsets)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The quotes of one table."""
+
+    name: str
+    title: str
+    quotes: list[Quotes]
 
 
 def renamed(tickers: pd.Categorical, names: dict[str, str]) -> pd.Categorical:

@@ -1,6 +1,7 @@
 """``read_prices``: files, folders and DataFrames in, ``Prices`` out."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from glob import glob
@@ -13,20 +14,22 @@ import pandas as pd
 from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info, warning
 from mscore._base.text import name_some
-from mscore._tables import NoRowsError, Source, is_table_name, open_sources
+from mscore._tables import NoRowsError, Source, is_table_name, is_value, open_sources
 from msfin._data.prices import Prices
-from msfin._readers.dates import is_in_utc, to_trading_days
+from msfin._readers.adjustments import with_adjusted_closes
+from msfin._readers.clocks import to_trading_days
 from msfin._readers.kinds import settle_kinds
-from msfin._readers.layouts import read_quotes
-from msfin._readers.merge import Reading, merge
-from msfin._readers.names import KNOWN_NAMES
-from msfin._readers.quotes import NoPricesError, ReadOptions
+from msfin._readers.layouts import read_quotes, with_bar_names
+from msfin._readers.merge import merge
+from msfin._readers.names import KNOWN_NAMES, is_one_of
+from msfin._readers.quotes import NoPricesError, Reading, ReadOptions
 
 PathLike = str | os.PathLike[str]
 PriceSources: TypeAlias = (
     Prices | PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame] | Mapping[str, object]
 )
 
+_CODE_PAGES = ("cp1252", "gb18030", "big5", "cp932", "cp949", "cp1251", "cp1250", "cp1254")
 # What a run leaves in its folder, beside summary.json. Some have dates, but none has prices.
 _RESULT_FILES = ("edges.csv", "windows.csv", "likelihood.csv")
 
@@ -43,6 +46,7 @@ def read_prices(
     ticker_column: str | None = None,
     open_column: str | None = None,
     close_column: str | None = None,
+    keep_suspect: bool = False,
 ) -> Prices:
     """Read prices, ready returns or ready signs, in whatever layout they have.
 
@@ -67,6 +71,9 @@ def read_prices(
         The only worksheet to read. By default each is read as a file of its own.
     date_column, ticker_column, open_column, close_column : str, optional
         Columns whose names are not recognised.
+    keep_suspect : bool
+        Whether to keep the quotes that look bad, filled in or copied. By default they are set
+        aside, and listed in ``set_aside``.
 
     Returns
     -------
@@ -77,6 +84,13 @@ def read_prices(
     ------
     InputError
         Naming the file, the line and column, and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = {"Date": ["2024-01-02", "2024-01-03"], "XOM": [102.4, 103.2], "CVX": [149.5, 152.3]}
+    >>> read_prices(pd.DataFrame(rows)).close["CVX"].tolist()
+    [149.5, 152.3]
     """
     options = ReadOptions(kind, dayfirst, date_column, ticker_column, open_column, close_column)
     notes: list[str] = []
@@ -106,7 +120,7 @@ def read_prices(
         as_note(remark).reworded(f"{name_some(names, 5)}: {remark}")
         for remark, names in remarks.items()
     ]
-    return merge(readings, notes)
+    return merge(readings, notes, keep_suspect=keep_suspect)
 
 
 def as_prices(prices: PriceSources) -> Prices:
@@ -118,10 +132,16 @@ def as_prices(prices: PriceSources) -> Prices:
 
 
 def _read_source(source: Source, options: ReadOptions) -> tuple[Reading, list[str]]:
+    encoding = _encoding_by_names(source)
+    source = replace(source, encoding=encoding or source.encoding)
     table = source.table(expect=[*KNOWN_NAMES, *options.column_names])
-    quotes = read_quotes(table, source.title, options)
-    in_utc = is_in_utc(table)
-    quotes = [to_trading_days(each, in_utc, table.remarks) for each in quotes]
+    if all(map(is_value, table.columns[:5])) and not isinstance(source.content, pd.DataFrame):
+        table = with_bar_names(source.table(header=False)) or table
+    if encoding:
+        table.remarks.append(info("encoding", f"the column names show the text to be {encoding}."))
+    quotes = [to_trading_days(q, table.remarks) for q in read_quotes(table, source.title, options)]
+    volumes = [each for each in quotes if each.field == "volume"]
+    quotes = with_adjusted_closes([each for each in quotes if each not in volumes], table)
     quotes = settle_kinds(quotes, table, options.kind)
     if not any(each.values.size for each in quotes):
         table.remarks.append(
@@ -129,7 +149,22 @@ def _read_source(source: Source, options: ReadOptions) -> tuple[Reading, list[st
                 "empty-file", "every row is empty, as after a failed download. Get the file again."
             )
         )
+    quotes += [each for each in volumes if not each.values.all()]
     return Reading(table.name, source.title, quotes), table.remarks
+
+
+def _encoding_by_names(source: Source) -> str | None:
+    """The code page in which the header has known names. A detector needs more words than that."""
+    head = source.content[:4096] if isinstance(source.content, bytes) else b""
+    if source.encoding or b"\0" in head or "\ufffd" not in head.decode(errors="replace")[:-1]:
+        return None
+
+    def n_known(encoding: str) -> int:
+        words = set(re.split(r"[,;|\t\r\n]", head.decode(encoding, errors="replace")))
+        return sum(not word.isascii() and is_one_of(word, KNOWN_NAMES) for word in words)
+
+    best = max(_CODE_PAGES, key=n_known)
+    return best if n_known(best) > 1 else None
 
 
 def _is_stray(source: Source, error: InputError) -> bool:

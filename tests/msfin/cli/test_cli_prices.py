@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from mscore._files.binary_table import read_binary_table
+from mscore._files.binary_table import read_table
 from msfin import binarize
 from msfin._cli import main
 
@@ -34,7 +34,7 @@ def test_signs_go_to_standard_output_and_read_back(closes, tmp_path):
     assert result.stdout.startswith("date,'=1+1,")
     assert result.stdout.splitlines()[1].startswith("2020-02-02,,")
     (tmp_path / "signs.csv").write_text(result.stdout, encoding="utf-8")
-    for table in (binarize(tmp_path / "signs.csv"), read_binary_table(tmp_path / "signs.csv")[0]):
+    for table in (binarize(tmp_path / "signs.csv"), read_table(tmp_path / "signs.csv")):
         assert list(table) == LABELS
         np.testing.assert_array_equal(table, binarize(closes))
 

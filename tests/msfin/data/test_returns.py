@@ -105,7 +105,7 @@ def test_ties_follow_the_rule_even_when_rounding_blurs_them(ties, sign):
 
 def test_other_rules():
     opens, closes = market()
-    closes.iloc[:9, 0] = opens.iloc[:9, 0]
+    closes.iloc[:18:2, 0] = opens.iloc[:18:2, 0]
     prices = prices_of(opens, closes)
     assert (binarize(prices, demean="median").sum(axis=1) == 0).all()
     raw = np.sign(closes - opens).replace(0, np.nan)

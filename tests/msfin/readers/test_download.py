@@ -1,6 +1,8 @@
-"""Downloads go through yfinance's own frame assembly. Only its requests are replaced."""
+"""Downloads, against a simulated Yahoo in place of yfinance's requests. Nothing is sent."""
 
 import json
+from datetime import date
+from itertools import repeat
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +14,8 @@ from yfinance.data import YfData
 from yfinance.exceptions import YFRateLimitError
 
 from mscore._base.errors import InputError
-from msfin import PAPER_TICKERS, binarize, download, log_returns, read_prices
+from mscore._base.notes import has_note
+from msfin import PAPER_TICKERS, binarize, check_quality, download, log_returns, read_prices
 from msfin._cli import main
 from msfin._readers import download as downloading
 
@@ -30,6 +33,10 @@ class SimulatedYahoo:
         self.opens = self.closes + np.where(np.arange(60) % 3, 0.25, 0)[:, None]
         self.troubles = {}  # ticker: what its next requests for prices meet
         self.requests, self.waits = [], []
+        self.zone, self.adjusts, self.skipped = "America/New_York", True, {}
+
+    def move_to(self, days):
+        self.closes.index = self.opens.index = days
 
     def get(self, url, params=None, **_):
         ticker, params = url.rpartition("/")[2], params or {}
@@ -39,15 +46,24 @@ class SimulatedYahoo:
             trouble = next(self.troubles.get(ticker, iter(())), None)
         if trouble == "limit":
             raise YFRateLimitError
+        if trouble == "offline":
+            raise ConnectionError("no route")
+        if trouble == "down":
+            return SimpleNamespace(status_code=503, json=lambda: json.loads("<html>"), url=url)
         if trouble or ticker not in self.closes:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
+            if trouble == "server error":
+                error = {"code": "Internal Server Error", "description": "Timed out"}
             body = {"chart": {"result": None, "error": error}}
         else:
             body = {"chart": {"result": [self.chart(ticker, params)], "error": None}}
         return SimpleNamespace(status_code=200, text=json.dumps(body), json=lambda: body, url=url)
 
     def chart(self, ticker, params):
-        rows = (params.get("period1", 0) <= BELLS) & (params.get("period2", np.inf) > BELLS)
+        days = self.closes.index + pd.Timedelta("9h30min")
+        bells = days.tz_localize(self.zone).as_unit("s").asi8
+        rows = (params.get("period1", 0) <= bells) & (params.get("period2", np.inf) > bells)
+        rows &= ~self.closes.index.isin(self.skipped.get(ticker, []))
         close, opens = self.closes[ticker][rows].tolist(), self.opens[ticker][rows].tolist()
         hours = {"timezone": "EST", "start": int(BELLS[-1]), "end": int(BELLS[-1]), "gmtoffset": 0}
         meta = {
@@ -55,7 +71,7 @@ class SimulatedYahoo:
             "symbol": ticker,
             "instrumentType": "EQUITY",
             "exchangeName": "NYQ",
-            "exchangeTimezoneName": "America/New_York",
+            "exchangeTimezoneName": self.zone,
             "regularMarketTime": int(BELLS[-1]),
             "priceHint": 2,
             "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), hours),
@@ -66,7 +82,9 @@ class SimulatedYahoo:
             "quote": [quote | {"volume": [100] * len(close)}],
             "adjclose": [{"adjclose": [round(0.6 * price, 4) for price in close]}],
         }
-        return {"meta": meta, "timestamp": BELLS[rows].tolist(), "indicators": indicators}
+        if not self.adjusts:
+            del indicators["adjclose"]
+        return {"meta": meta, "timestamp": bells[rows].tolist(), "indicators": indicators}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -84,11 +102,11 @@ def yahoo(monkeypatch, tmp_path):
     return server
 
 
-def test_yfinance_behaves_as_we_assume(yahoo):
-    yahoo.troubles["NA"] = iter(["limit"])
-    table = yfinance.download(["XOM", "NA", "GONE"], **SPAN, progress=False)
-    assert table.index[-1] == pd.Timestamp("2020-01-16")  # the end is exclusive
-    assert table["Close"][["NA", "GONE"]].isna().all().all()  # and failures raise nothing
+def test_the_reply_is_read_as_yfinance_reads_it(yahoo):
+    table = yfinance.download(
+        ["XOM"], "2020-01-01", "2021-01-01", auto_adjust=False, progress=False
+    )
+    pd.testing.assert_frame_equal(download("XOM").to_frame(), read_prices(table).to_frame())
 
 
 def test_ties_blurred_by_auto_adjustment_are_still_ties(yahoo):
@@ -119,9 +137,9 @@ def test_only_failures_are_retried_with_longer_waits(yahoo):
 
 def test_failures_are_named_and_never_cached(yahoo):
     yahoo.troubles["NA"] = iter(["limit"] * 2)
-    prices = download(["XOM", "NA", "GONE"], **SPAN, retries=1)
+    prices = download(["XOM", "GONE", "NA"], **SPAN, retries=1)
     assert prices.tickers == ["XOM"]
-    assert "after 2 attempts for NA (Yahoo's rate limit; try later); GONE (" in prices.notes[0]
+    assert "may be delisted); NA (Yahoo's rate limit; try later)" in prices.notes[0]
     yahoo.requests.clear()
     assert download(["XOM", "NA"], **SPAN).tickers == ["XOM", "NA"]
     assert yahoo.requests == ["NA"]
@@ -129,9 +147,73 @@ def test_failures_are_named_and_never_cached(yahoo):
         download("GONE", **SPAN)
 
 
+@pytest.mark.parametrize(
+    ("trouble", "cause", "n_requests"),
+    [
+        ("limit", "rate limit", 1),
+        ("offline", "connection", 3),
+        ("down", "service is down", 3),
+        ("server error", "service failed", 3),
+    ],
+)
+def test_an_outage_is_named_and_stops_the_attempt(yahoo, trouble, cause, n_requests):
+    yahoo.troubles = {ticker: repeat(trouble) for ticker in PAPER_TICKERS}
+    with pytest.raises(InputError, match=cause) as caught:
+        download(PAPER_TICKERS, **SPAN)
+    assert "delisted" not in str(caught.value)
+    assert (len(yahoo.requests), yahoo.waits) == (4 * n_requests, [2, 4, 8])
+
+
+def test_tickers_that_always_fail_do_not_block_the_rest(yahoo):
+    yahoo.troubles = {ticker: repeat("down") for ticker in "ABC"}
+    assert download("A B C XOM", **SPAN).tickers == ["XOM"]
+
+
+def test_missing_days_are_named(yahoo):
+    yahoo.skipped = {"XOM": DAYS[[3]], "NA": DAYS[:20], "^X": DAYS[40:]}
+    (note,) = download("XOM NA ^X", start=DAYS[0], end=DAYS[-1]).notes
+    for said in ("XOM (no close on 2020-01-09", "before 2020-02-03", "after 2020-02-28"):
+        assert said in note
+
+
+def test_what_came_is_described_truly(yahoo):
+    yahoo.adjusts = False
+    yahoo.opens.iloc[4, 0] /= 100
+    prices = download("XOM", **SPAN)
+    assert prices.adjusted_close is None
+    assert has_note(check_quality(prices).notes, "bad-quote")
+
+
+def test_history_is_not_cut_at_1950(yahoo):
+    yahoo.move_to(pd.bdate_range("1945-01-01", periods=60))
+    assert download("XOM", end="1945").dates[0] == pd.Timestamp("1945-01-01")
+
+
+def test_a_day_still_traded_is_neither_kept_nor_cached(yahoo, monkeypatch):
+    yahoo.zone = "Pacific/Honolulu"
+    today = pd.Timestamp.now(yahoo.zone).tz_localize(None).normalize()
+    yahoo.move_to(pd.date_range(end=today, periods=60))
+
+    class Ahead(date):
+        today = classmethod(lambda _: (today + pd.Timedelta(days=1)).date())
+
+    monkeypatch.setattr(downloading, "date", Ahead)
+    for _ in range(2):
+        assert len(download("XOM").dates) == 59
+    assert yahoo.requests == ["XOM", "XOM"]
+
+
+def test_a_close_that_is_not_in_yet_is_asked_for_again(yahoo):
+    close, yahoo.closes.iloc[9, 0] = yahoo.closes.iloc[9, 0], np.nan
+    assert has_note(download("XOM", **SPAN).notes, "missing-days")
+    yahoo.closes.iloc[9, 0] = close
+    assert download("XOM", **SPAN).close.iloc[-1, 0] == close
+
+
 def test_the_cache(yahoo, tmp_path):
     first = download("XOM", **SPAN)
     pd.testing.assert_frame_equal(download("XOM", **SPAN).close, first.close)
+    assert len(download("XOM", start="2020-01-07", end="2020-01-16").dates) == 8
     assert yahoo.requests == ["XOM"]
     (cached,) = (tmp_path / "cache").rglob("*.parquet")
     cached.write_bytes(b"damaged")

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from mscore._base.errors import IsingSelectError
-from mscore._files.binary_table import read_binary_table
+from mscore._files.binary_table import read_table
 from msfin import binarize, read_sectors
 
 N_CASES = int(os.environ.get("ISINGSELECT_FUZZ_CASES", "25"))
@@ -79,7 +79,7 @@ def read_every_way(data, path):
     with suppress(IsingSelectError):
         assert set(np.unique(binarize(path).fillna(1))) <= {-1, 1}
     with suppress(IsingSelectError):
-        table, _ = read_binary_table(path)
+        table = read_table(path)
         assert set(np.unique(table.fillna(1))) <= {-1, 1}
         assert table.columns.is_unique
     with suppress(IsingSelectError):
