@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from msbio._data.columns import find_column
+from msbio._data.columns import as_text, find_column
 from msbio._data.intervals import merge, runs, seconds
 from msbio._readers.layouts import numbers
 from msbio._readers.sorter_files import load_array
 from msbio._readers.source import Found, ReadOptions
-from msbio._readers.tables import FRAME_COLUMNS
+from msbio._readers.tables import TIME_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
-from mscore._base.text import counted
-from mscore._tables import read_table
+from mscore._base.text import counted, name_some
+from mscore._tables import Table, is_value, read_table
 
 _THRESHOLD = "activity_threshold= (--activity-threshold)"
 _LONGEST_FRAME = 10.0
@@ -26,17 +26,29 @@ def read_binned_file(path: Path, options: ReadOptions) -> Found:
     """Suite2p's spks.npy, another .npy matrix, or a table with a row for each frame."""
     if path.suffix != ".npy":
         table = read_table(path, encoding=options.encoding, decimal=options.decimal, header=None)
-        columns = [at for at, name in enumerate(table.columns) if name or not any(table.columns)]
-        activity = np.column_stack([table.numbers(at) for at in columns])
-        if any(table.columns):
-            activity = pd.DataFrame(activity, columns=[table.columns[at] for at in columns])
-        found = from_activity(activity, None, options)
-        found.notes += table.notes
+        found = _from_table(table, options)
     elif path.name == "spks.npy":
         found = _suite2p(path, options)
     else:
         found = from_activity(load_array(path), None, options)
     found.name = str(path)
+    return found
+
+
+def _from_table(table: Table, options: ReadOptions) -> Found:
+    names = [name or str(at) for at, name in enumerate(table.columns)]
+    words = [at for at in range(len(names)) if not any(map(is_value, table.sample(at) or ["0"]))]
+    used = [at for at in range(len(names)) if at not in words]
+    values = np.array([table.numbers(at) for at in used]).reshape(len(used), len(table)).T
+    activity = pd.DataFrame(values, columns=[names[at] for at in used])
+    numbered = values[0][np.isfinite(values[0])]
+    if not any(table.columns) and len(numbered) > 2 and (np.diff(numbered) == 1).all():
+        activity = activity[1:].set_axis(list(map(as_text, values[0].tolist())), axis=1)
+    found = from_activity(activity, None, options)
+    if words:
+        text = f"Left out the text in {name_some(names[at] for at in words)}."
+        found.notes.append(info("skipped_columns", text))
+    found.notes += table.notes
     return found
 
 
@@ -60,7 +72,7 @@ def from_activity(activity: Any, times: Any, options: ReadOptions) -> Found:
     if options.ticks not in (None, 1):
         raise InputError("Frames are timed by their rate, or by times in seconds, and no unit.")
     notes: list[str] = []
-    matrix, labels, times = _units_by_frames(activity, times, options, notes)
+    matrix, labels, times = _units_by_frames(activity, times, notes)
     frames, period = _frame_numbers(times, matrix.shape[1], options.frame_rate)
     active = _active(matrix, options.activity_threshold)
     found = Found("", [(frames[row] + 0.5) * period for row in active], pd.DataFrame(index=labels))
@@ -77,21 +89,27 @@ def from_activity(activity: Any, times: Any, options: ReadOptions) -> Found:
     return found
 
 
+def _as_table(activity: Any) -> pd.DataFrame | None:
+    """A row for each frame, from the containers that say which axis is time."""
+    if hasattr(activity, "as_dataframe"):  # pynapple's TsdFrame
+        return activity.as_dataframe()
+    if hasattr(activity, "bin_centers"):  # Elephant's BinnedSpikeTrain
+        return pd.DataFrame(activity.to_array().T, numbers(activity.bin_centers, "The bins"))
+    if hasattr(activity, "sampling_period"):  # Neo's AnalogSignal
+        return pd.DataFrame(activity.magnitude, numbers(activity.times, "The frames' times"))
+    return pd.DataFrame(activity) if isinstance(activity, dict | pd.DataFrame) else None
+
+
 def _units_by_frames(
-    activity: Any, times: Any, options: ReadOptions, notes: list[str]
+    activity: Any, times: Any, notes: list[str]
 ) -> tuple[NDArray[np.float64], pd.Index, Any]:
-    if hasattr(activity, "as_dataframe"):  # a pynapple TsdFrame
-        activity = activity.as_dataframe()
-    if isinstance(activity, dict):
-        activity = pd.DataFrame(activity)
-    if isinstance(activity, pd.DataFrame):
-        clock = activity.index if activity.index.dtype.kind in "fm" else None
-        while (column := find_column(activity, FRAME_COLUMNS)) is not None:
-            if find_column(activity[[column]], ("time", "time_s", "t")):
-                clock = activity[column]
-            activity = activity.drop(columns=column)
-        times = clock if times is None and not options.frame_rate else times
-        return numbers(activity.to_numpy(), "The activity").T, activity.columns, times
+    if (frames := _as_table(activity)) is not None:
+        clock = frames.index if frames.index.dtype.kind in "fm" else None
+        if (column := find_column(frames, TIME_COLUMNS)) is not None:
+            clock, frames = frames[column], frames.drop(columns=column)
+        matrix = numbers(frames.to_numpy(), "The activity").T
+        counters = (np.diff(matrix) > 0).all(axis=1) & (len(frames) > 10)  # row or frame numbers
+        return matrix[~counters], frames.columns[~counters], clock if times is None else times
     matrix = numbers(activity.toarray() if hasattr(activity, "toarray") else activity, "Activity")
     if matrix.ndim != 2:
         raise InputError(f"The activity has shape {matrix.shape}. Give a matrix, units × frames.")
@@ -122,10 +140,12 @@ def _frame_numbers(times: Any, n_frames: int, rate: float | None) -> tuple[NDArr
         )
     unbroken = steps < 1.5 * np.median(steps)
     period = float(f"{steps[unbroken].mean():.12g}")
+    if rate and abs(period * rate - 1000) < 10:  # the rate shows that they are milliseconds
+        times, period = times / 1000, period / 1000
     if period >= _LONGEST_FRAME or (rate and abs(period * rate - 1) > 0.01):
         raise InputError(
             f"The frames' times are {seconds(period)} apart{f', at {rate:g} Hz' if rate else ''}. "
-            "Give them in seconds, or give their rate= alone."
+            "Give them in seconds and at that rate, or leave them out and give the rate alone."
         )
     # Each unbroken run starts in the bin of its first frame, and takes one bin a frame.
     shifts = np.floor(times / period + 0.25).astype(np.int64) - np.arange(n_frames)

@@ -36,7 +36,10 @@ def refuse_too_fast(spikes: Trains, ticks: float | None) -> None:
     """Refuse times that were divided though already in seconds, or that lie over each other."""
     if not too_fast(spikes):
         return
-    cause = f"Were the times taken from each trial's start? Then {ADD_STARTS}. If they are right"
+    cause = (
+        f"If they are minutes, convert them. If each trial has its own clock, {ADD_STARTS}. If "
+        "they really are seconds"
+    )
     if ticks not in (None, 1):
         cause = f"The times were divided by {ticks:,g}. If they are in seconds already"
     raise InputError(

@@ -105,7 +105,7 @@ def refuse_activity(trains: Trains, labels: pd.Index) -> None:
     if is_matrix and len(trains) > len(trains[0]) > 1 and not _lines_rise(trains):
         refuse_activity(list(np.transpose(trains)), pd.RangeIndex(len(trains[0])))  # rows of frames
     framed = is_matrix and len(trains[0]) >= _FEWEST_FRAMES
-    binary = [len(train) > 10 and np.isin(train, (-1, 0, 1)).all() for train in trains]
+    binary = [len(t) > 10 and abs(t[-1]) <= 1 and np.isin(t, (-1, 0, 1)).all() for t in trains]
     unlike_times = []
     for train, label in zip(_unpadded(trains), labels, strict=True):
         if len(train) <= 10 or _in_order(train):

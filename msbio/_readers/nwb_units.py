@@ -52,7 +52,8 @@ def _choose(nwb: NWBFile, contents: list[Any], wanted: str | None, notes: list[s
     if not tables:
         raise InputError(
             "There is no table of units with spike_times. Sort the spikes first, or look for the "
-            "session's processed file: raw voltage and imaging are not read."
+            "session's processed file: raw voltage is not read. Give imaging's deconvolved "
+            "activity to Recording.from_binned."
         )
     names = name_some(map(address, tables))
     if wanted is not None:

@@ -35,7 +35,8 @@ def from_object(spikes: Any) -> Found | None:
         segments = getattr(spikes, "segments", [spikes])
         parts = [_from_segment(segment) for segment in segments if len(segment.spiketrains)]
         return _one_after_another(parts, "Pass one of them, as block.segments[0]")
-    if hasattr(spikes, "bin_size") or (is_pynapple(spikes) and not hasattr(spikes, "items")):
+    sampled = hasattr(spikes, "bin_centers") or hasattr(spikes, "sampling_period")
+    if sampled or (is_pynapple(spikes) and not hasattr(spikes, "items")):
         return _from_series(spikes)
     return None
 

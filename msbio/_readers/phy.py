@@ -1,5 +1,6 @@
 """Read a Kilosort output folder, curated in Phy or not."""
 
+import fnmatch
 from itertools import compress
 from pathlib import Path
 
@@ -68,20 +69,22 @@ def read_phy(folder: Path, options: ReadOptions) -> Found:
 def _cluster_columns(folder: Path, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
     """The columns of every cluster_*.tsv that can be read."""
     units = pd.DataFrame(index=ids)
-    paths = [folder / name for name in _CURATED_TABLES] + sorted(folder.glob("cluster_*.tsv"))
-    for path in filter(Path.is_file, dict.fromkeys(paths)):
-        curated = path.name in _CURATED_TABLES
+    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
+    for key in dict.fromkeys([*_CURATED_TABLES, *fnmatch.filter(files, "cluster_*.tsv")]):
+        if (path := files.get(key)) is None:
+            continue
+        curated = key in _CURATED_TABLES
         try:
             columns = _cluster_table(path, notes)
         except InputError as error:
             if not (isinstance(error, NoRowsError) and path.stat().st_size):  # not yet curated
-                grave = curated or "label" in path.name.lower() or "unitType" in path.name
+                grave = curated or "label" in key or "unittype" in key
                 text = f"Skipped a table{', and the labels in it' * grave}: {error}".strip()
                 notes.append((warning if grave else info)("skipped_file", text))
             continue
         for name, values in columns.items():
             # A copy of cluster_group.tsv under another name is an earlier curation.
-            if name not in units and (curated or name != "group"):
+            if name not in units and (curated or name.lower() != "group"):
                 units[name] = values
     return units
 

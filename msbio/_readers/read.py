@@ -119,6 +119,7 @@ def _find(source: Any, options: ReadOptions) -> Found:
         except OSError as error:
             cause = error.strerror or error
             raise InputError(f"{error.filename or path} cannot be read: {cause}.") from None
+    source = getattr(source, "nwb", source)  # as pynapple opens it
     if "pynwb" in sys.modules and isinstance(source, sys.modules["pynwb"].NWBFile):
         from msbio._readers.nwb import read_nwb
 

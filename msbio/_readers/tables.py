@@ -48,13 +48,12 @@ _TIME_UNITS = {
     for suffix in suffixes
 }
 _ENDINGS = ("", *(f"_{suffix}" for suffixes in _UNIT_WORDS.values() for suffix in suffixes))
-_TIME, _START, _STOP = (
+TIME_COLUMNS, _START, _STOP = (
     tuple(word + ending for ending in _ENDINGS for word in words)
     for words in (_TIME_WORDS, START_NAMES, STOP_NAMES)
 )
-_TIME += ("seconds", "milliseconds", "ms")
+TIME_COLUMNS += ("seconds", "milliseconds", "ms")
 _COUNTS = ("sample", "samples", "sample_index", "frame", "frames")
-FRAME_COLUMNS = (*_TIME, *_COUNTS)
 _TRIAL = ("trial", "trial_id", "trial_number", "trial_index", "sweep")
 _HEADING = tuple(
     name + unit
@@ -83,7 +82,9 @@ def find_tables(folder: Path, roles: Iterable[str] = tuple(_FILES)) -> dict[str,
 
 def read_tables(source: Path, files: dict[str, Path], options: ReadOptions) -> Found:
     """Read the tables in ``files``, of which only ``spikes`` must be there."""
-    found = spikes_from_table(_open(files["spikes"], options, _UNIT + _TIME + _COUNTS), options)
+    found = spikes_from_table(
+        _open(files["spikes"], options, _UNIT + TIME_COLUMNS + _COUNTS), options
+    )
     found.name = str(source)
     if "units" in files:
         _add_units(found, _open(files["units"], options, _UNIT + TETRODE_COLUMNS))
@@ -139,7 +140,9 @@ def _refuse_times_within_trials(table: Table, times: NDArray[np.float64]) -> Non
 
 def read_track_file(path: str | os.PathLike[str], options: ReadOptions, notes: list[str]) -> Track:
     """Tracking from a table of time, x and optionally y."""
-    table = _open(Path(path), options, (*_TIME, *_COUNTS, *_axis_names("x"), *_axis_names("y")))
+    table = _open(
+        Path(path), options, (*TIME_COLUMNS, *_COUNTS, *_axis_names("x"), *_axis_names("y"))
+    )
     return track_from_table(table, options, notes)
 
 
@@ -203,7 +206,7 @@ def _time_column(table: Table, rate: float | None, rate_option: str) -> int:
     remedy = "Name the column of times time_s, or time_ms."
     if counts is not None:
         remedy = f"To use {table.columns[counts]!r}, give its rate in Hz with {rate_option}."
-    return table.require("time_s", *_TIME, remedy=remedy)
+    return table.require("time_s", *TIME_COLUMNS, remedy=remedy)
 
 
 def _time_unit(table: Table, column: int) -> str | None:

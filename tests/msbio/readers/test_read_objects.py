@@ -135,6 +135,10 @@ def test_files_of_binned_activity(tmp_path):
         recording = read_recording(source, frame_rate=30)
         np.testing.assert_array_equal(bins(recording) > 0, EVENTS[[0, 2, 3]] > 0)
     assert recording.labels == ("a", "b", "c")
+    pd.DataFrame(COUNTS.T).to_csv(path := tmp_path / "numbered.csv")
+    np.testing.assert_array_equal(bins(read_recording(path, frame_rate=30)) > 0, COUNTS > 0)
+    frame.assign(time_ms=5000 + np.arange(600) * 40, remark="seen").to_csv(path, index=False)
+    np.testing.assert_allclose(read_recording(path, frame_rate=25).valid, [[5, 29]])
 
 
 def test_trials_and_head_direction_from_arrays():
@@ -184,6 +188,10 @@ def test_neo_trains_carry_their_unit_span_and_annotations(unit, factor):
         assert holds(recording)
         assert recording.units["tetrode"].to_dict() == {"n0": 0, "n1": 1, "n2": 2}
         np.testing.assert_allclose(recording.observed, [[[299, 401 + n]] for n in range(3)])
+    imaged = neo.AnalogSignal(EVENTS.T, "dimensionless", sampling_period=source[0].t_start / 2990)
+    with pytest.raises(InputError, match="from_binned"):
+        read_recording(imaged)
+    np.testing.assert_array_equal(bins(Recording.from_binned(imaged)) > 0, EVENTS > 0)
     block = neo.Block()
     block.segments.extend([segment(0), segment(500)])
     np.testing.assert_allclose(read_recording(block).valid, [[299, 403], [799, 903]])
