@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
-Groups = Mapping[Hashable, Any] | pd.Series | None
+Groups: TypeAlias = Mapping[Hashable, Any] | pd.Series | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

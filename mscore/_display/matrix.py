@@ -19,7 +19,7 @@ _COLORS = LinearSegmentedColormap.from_list("bonds", [NEGATIVE, "white", POSITIV
 def plot_matrix(network: Graph, *, ax: Axes | None = None, order: Any = "community") -> Axes:
     """See ``Network.plot_matrix``."""
     scene = matrix_scene(network, order)
-    bonds, n, place = scene.shown.bonds, scene.shown.n_variables, scene.points[:, 0]
+    bonds, n, place = scene.shown.bonds, scene.shown.n_variables, scene.points[:, 0].astype(int)
     signed = np.zeros((n, n))
     signed[place[bonds.first], place[bonds.second]] = np.copysign(
         bonds.weight, bonds.columns["sign"]

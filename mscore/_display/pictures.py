@@ -95,6 +95,11 @@ def plot_best_model(
     m2, c12 : float, optional
         The one moment to hold fixed; by default m₂ = 0. Spins are ±1, and c₁₂ = ⟨s₁s₂⟩.
     evidence : {"saddle", "exact"}
+
+    Examples
+    --------
+    >>> import mscore
+    >>> ax = mscore.plot_best_model(50, m2=0.2)
     """
     n_samples, plane = require_integer("n_samples", n_samples), _Slice.at(m2, c12)
     winners = best_model(n_samples * plane.shares, evidence)
@@ -133,6 +138,11 @@ def plot_bond_boundary(
     """Shade the part of a slice where a pair gets no bond, for one sample size or several.
 
     ``epsilon`` is the prior odds of a bond. The other options are as in :func:`plot_best_model`.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> ax = mscore.plot_bond_boundary([50, 500])
     """
     given = n_samples if isinstance(n_samples, Iterable) else [n_samples]
     sizes = sorted(require_integer("n_samples", size) for size in given)

@@ -132,7 +132,7 @@ def findings(network: Network, settings: Mapping[str, Any] | None = None) -> lis
         ]
         sentences[2:4] = sentences[3:1:-1]
     degree = bonds.degrees(network.n_variables)
-    hubs = [str(network.labels[node]) for node in np.flatnonzero(degree == degree.max())]
+    hubs = [str(network.labels[node]) for node in np.flatnonzero(degree == degree.max()).tolist()]
     sentences.append(
         f"Bonds reach {np.count_nonzero(degree):,} of the variables. {_tied(hubs, 'variables')} "
         f"{'has' if len(hubs) == 1 else 'share'} the most, {degree.max():,}."

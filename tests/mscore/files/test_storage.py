@@ -99,6 +99,24 @@ def test_a_version_1_result_still_loads():
     np.testing.assert_allclose(network.log_bayes_factor[ends], table["log_bayes_factor"])
 
 
+def test_a_version_2_result_still_loads():
+    folder = VERSION_1.with_name("saved_version_2")
+    network, table = mscore.load(folder), pd.read_csv(folder / "edges.csv")
+    assert network.edges()[["source", "target"]].to_numpy().tolist() == [[7, "=1+1"]]
+    assert network.log_odds[2, 0] == pytest.approx(table["log_odds"][0])
+    assert network.to_networkx().nodes[7]["cell_type"] == "grid"
+
+
+def test_figures_are_replaced_with_the_result_and_a_users_own_stay(saved):
+    (saved / "figures" / "mine.svg").write_text("mine")
+    network_of(["x", "y"]).save(saved)
+    assert ">x<" in (saved / "figures" / "network.svg").read_text()
+    assert (saved / "figures" / "mine.svg").read_text() == "mine"
+    (saved / "figures" / "network.svg").write_text("retouched")
+    with pytest.raises(mscore.OutputError, match=r"figures/network\.svg"):
+        network_of(["x", "y"]).save(saved)
+
+
 def test_50_000_nodes_need_no_square_array(tmp_path):
     ends = np.arange(50_000, dtype=np.int32)
     bonds = Bonds(ends[:2000:2], ends[1:2000:2], {"sign": np.ones(1000, int)})
