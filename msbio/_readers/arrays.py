@@ -20,7 +20,8 @@ from msbio._readers.layouts import (
 )
 from msbio._readers.objects import from_object, from_trains, is_pynapple
 from msbio._readers.source import Epoch, Found, ReadOptions, add_trials, found_by_cluster
-from msbio._readers.tables import spikes_from_table, track_from_table
+from msbio._readers.tables import spikes_from_table
+from msbio._readers.track_table import track_from_table
 from mscore._base.errors import InputError
 from mscore._base.notes import info
 from mscore._base.text import counted
@@ -84,6 +85,8 @@ def _spikes(spikes: Any, options: ReadOptions) -> Found:
         )
     if hasattr(spikes, "toarray"):
         raise InputError(f"A sparse matrix holds binned activity, not times. {BINNED_REMEDY}")
+    if isinstance(spikes, np.ndarray) and spikes.dtype == object and 1 in spikes.shape[:2]:
+        spikes = spikes.ravel() if not np.isscalar(spikes.flat[0]) else spikes  # MATLAB's cells
     if not is_pynapple(spikes) and (pair := as_pair(spikes)) is not None:
         return found_by_cluster(*pair)
     turned = isinstance(spikes, np.ndarray) and units_are_columns(spikes)

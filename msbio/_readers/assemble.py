@@ -16,7 +16,7 @@ from msbio._data.trains import Trains
 from msbio._readers import clock
 from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions
 from msbio._readers.spike_times import check_order, from_single_precision, without_padding
-from msbio._readers.tables import read_track_file
+from msbio._readers.track_table import read_track_file
 from msbio._readers.units import describe_units
 from mscore._base.errors import InputError
 from mscore._base.notes import has_note, info, warning

@@ -12,7 +12,7 @@ from msbio._data.intervals import merge, runs, seconds
 from msbio._readers.layouts import numbers
 from msbio._readers.sorter_files import load_array
 from msbio._readers.source import Found, ReadOptions
-from msbio._readers.tables import TIME_COLUMNS
+from msbio._readers.time_columns import TIME_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
@@ -73,6 +73,8 @@ def from_activity(activity: Any, times: Any, options: ReadOptions) -> Found:
         raise InputError("Frames are timed by their rate, or by times in seconds, and no unit.")
     notes: list[str] = []
     matrix, labels, times = _units_by_frames(activity, times, notes)
+    if np.isnan(matrix).all():
+        raise InputError(f"The activity, of shape {matrix.shape}, holds no numbers.")
     frames, period = _frame_numbers(times, matrix.shape[1], options.frame_rate)
     active = _active(matrix, options.activity_threshold)
     found = Found("", [(frames[row] + 0.5) * period for row in active], pd.DataFrame(index=labels))
@@ -156,7 +158,7 @@ def _frame_numbers(times: Any, n_frames: int, rate: float | None) -> tuple[NDArr
 
 def _active(matrix: NDArray[np.float64], threshold: float | None) -> NDArray[np.bool_]:
     active = matrix > (threshold or 0)
-    if threshold is None and active.size:
+    if threshold is None:
         known = matrix[np.isfinite(matrix)]
         is_dense = (known != 0).mean() > 0.9 if (known % 1).any() else (known > 0).all()
         if is_dense:

@@ -80,7 +80,9 @@ def _other_units(
     wait, whole = np.median(waits), (waits % 1 == 0).all()
     tracked = 0 if track_times is None else np.ptp(track_times)
     in_seconds = 0 < tracked < span / 30
-    fitting = {"ms": wait < 2000 or (wait < 20_000 and not whole), "us": wait > 10_000}
+    # Counted in samples, even a burst's waits are dozens.
+    in_samples = whole and wait > 100 and (wait > 2000 or np.quantile(waits, 0.01) > 30)
+    fitting = {"ms": wait < 20_000 and not in_samples, "us": wait > 10_000}
     matching = {u: in_seconds and 0.8 < span / TICKS_PER_SECOND[u] / tracked < 3 for u in fitting}
     for unit, word in (("ms", "milliseconds"), ("us", "microseconds")):
         if (matching if any(matching.values()) else fitting)[unit]:

@@ -19,7 +19,7 @@ BINNED_REMEDY = (
 
 _TIME_FIELDS = ("times", "time", "spiketimes", "samples", "sampleindex", "timestamps")
 _UNIT_FIELDS = ("clusters", "cluster", "spikeclusters", "unitindex", "units", "unit", "ids")
-# With fewer values than this in a row, chance decides what the row looks like.
+# With fewer values than this in a row, chance decides what a few rows look like.
 _FEWEST_FRAMES = 100
 
 
@@ -54,8 +54,8 @@ def as_pair(spikes: Any) -> tuple[NDArray, NDArray] | None:
     except ValueError:  # lists of lists
         return None
     for times, units in ((first, second), (second, first)):
-        if len(times) == len(units) and times.dtype.kind in "iuf" and _are_ids(units, times):
-            return times, units
+        if len(times) == len(units) and times.dtype.kind in "iufm" and _are_ids(units, times):
+            return _stored(times), units
     return None
 
 
@@ -72,12 +72,21 @@ def _named_pair(spikes: Any, names: dict[str, Any]) -> tuple[NDArray, NDArray] |
             f"{time!r} has {len(times):,} values and {unit!r} {len(units):,}. Give one of each "
             "for every spike."
         )
-    return times if times.dtype.kind in "iu" else numbers(times, repr(time)), units
+    return _stored(times), units
+
+
+def _stored(times: NDArray) -> NDArray:
+    """Whole numbers stay so, since a counter may have overflowed."""
+    return times if times.dtype.kind in "iu" else numbers(times, "The spike times")
 
 
 def _are_ids(units: NDArray, times: NDArray) -> bool:
     """Ids are text or whole numbers, and most come again. Times seldom do."""
-    if not len(units) or (units.dtype.kind == "f" and (units != units.round()).any()):
+    if (
+        not len(units)
+        or units.dtype.kind == "m"
+        or (units.dtype.kind == "f" and (units != units.round()).any())
+    ):
         return False
     counts = pd.Series(units).value_counts()
     repeated = units.dtype.kind in "SU" or counts.median() > 1
@@ -104,14 +113,15 @@ def refuse_activity(trains: Trains, labels: pd.Index) -> None:
     is_matrix = len({len(train) for train in trains}) == 1
     if is_matrix and len(trains) > len(trains[0]) > 1 and not _lines_rise(trains):
         refuse_activity(list(np.transpose(trains)), pd.RangeIndex(len(trains[0])))  # rows of frames
-    framed = is_matrix and len(trains[0]) >= _FEWEST_FRAMES
+    framed = is_matrix and len(trains[0]) >= _FEWEST_FRAMES / (5 if len(trains) >= 10 else 1)
     binary = [len(t) > 10 and abs(t[-1]) <= 1 and np.isin(t, (-1, 0, 1)).all() for t in trains]
     unlike_times = []
     for train, label in zip(_unpadded(trains), labels, strict=True):
         if len(train) <= 10 or _in_order(train):
             continue
         if len(np.unique(train)) < len(train) / 2 and not _shuffled(train):
-            raise InputError(_binned(label, "most of its values are repeated"))
+            as_ids = " If they are clusters, give one for each time." * (len(trains) == 2)
+            raise InputError(_binned(label, "most of its values are repeated") + as_ids)
         if framed and not _shuffled(train):
             unlike_times.append(label)
     if 2 * sum(binary) > len(trains):

@@ -2,9 +2,13 @@
 
 import os
 import sys
+import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
 
 from msbio._data.recording import Recording
 from msbio._readers.alf import alf_files
@@ -144,7 +148,7 @@ def _read_file(path: Path, options: ReadOptions) -> Found:
         return _with_tables(read_cellexplorer(path, options), path.parent, options)
     if path.suffix.lower() in NEO_READERS:
         return read_with_neo(path)
-    if path.suffix == ".npy":
+    if path.suffix in (".npy", ".npz"):
         return _read_array(path, options)
     if is_table_name(path.name):
         files = find_tables(path.parent)
@@ -157,11 +161,22 @@ def _read_file(path: Path, options: ReadOptions) -> Found:
 
 
 def _read_array(path: Path, options: ReadOptions) -> Found:
-    array = load_array(path)
+    array = load_array(path) if path.suffix == ".npy" else _load_archive(path)
     try:
         return replace(read_arrays(array, options), name=str(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _load_archive(path: Path) -> dict[str, Any]:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            return dict(archive)
+    except (ValueError, TypeError, EOFError, BadZipFile, zlib.error):
+        raise InputError(
+            f"{path} is cut short, damaged, or holds pickled objects, which are never loaded. Save "
+            "plain arrays named times and clusters in it."
+        ) from None
 
 
 def _read_folder(folder: Path, options: ReadOptions) -> Found:
@@ -196,6 +211,8 @@ def _suite2p_files(folder: Path) -> list[Path]:
 
 
 def _read_binned(path: Path, options: ReadOptions) -> Found:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the name and the folder.")
     if not path.is_dir():
         return read_binned_file(path, options)
     if len(files := _suite2p_files(path)) != 1:

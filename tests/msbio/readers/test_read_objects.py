@@ -38,6 +38,7 @@ def holds(recording, trains=TRAINS):
         np.vstack([TIMES, CLUSTERS]),
         {"amps": TIMES, "clusters": CLUSTERS, "times": TIMES},
         np.rec.fromarrays([TIMES, CLUSTERS], names="time,unit"),
+        (pd.to_timedelta(TIMES, "s"), CLUSTERS),
         (np.r_[TIMES, 400], np.r_[CLUSTERS, -1]),
     ],
 )
@@ -55,6 +56,17 @@ def test_padding_is_no_spike(filler, arrange):
     recording = read_recording(arrange(padded))
     assert holds(recording, trains)
     assert has_note(recording.notes, "padding")
+
+
+def test_files_of_arrays_and_a_column_for_each_unit(tmp_path):
+    np.savez(archive := tmp_path / "a.npz", times=TIMES, ids=CLUSTERS, weights=np.eye(3))
+    columns = pd.DataFrame(dict(zip("abc", map(pd.Series, TRAINS), strict=True)))
+    columns.to_csv(table := tmp_path / "a.csv")
+    cells = np.array(TRAINS, object)[None]
+    assert all(holds(read_recording(form)) for form in (archive, table, columns.fillna(0), cells))
+    np.savez(archive, cells=cells)
+    with pytest.raises(InputError, match="pickled objects, which are never loaded"):
+        read_recording(archive)
 
 
 def test_two_padded_rows_of_samples_are_no_pair():

@@ -1,0 +1,89 @@
+"""Read tracking from a table of time, x and y."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msbio._data.axes import heading_of_leds
+from msbio._data.tracking import IGNORE_POSITION, Track
+from msbio._readers.source import ReadOptions
+from msbio._readers.time_columns import (
+    COUNT_COLUMNS,
+    TIME_COLUMNS,
+    open_table,
+    stated_unit,
+    time_column,
+)
+from mscore._base.errors import InputError
+from mscore._base.notes import info
+from mscore._base.text import name_some
+from mscore._tables import Table
+
+_HEADING = tuple(
+    name + unit
+    for name in ("head_direction", "heading", "hd", "head_angle", "head_dir")
+    for unit in ("", "_deg", "_rad")
+)
+_LENGTH_UNITS = ("cm", "mm", "m", "px", "pixels")
+_LINEAR = ("position", "pos", "linear_position", "distance")
+
+
+def read_track_file(path: str | os.PathLike[str], options: ReadOptions, notes: list[str]) -> Track:
+    """Tracking from a table of time, x and optionally y."""
+    table = open_table(
+        Path(path), options, (*TIME_COLUMNS, *COUNT_COLUMNS, *_axis_names("x"), *_axis_names("y"))
+    )
+    return track_from_table(table, options, notes)
+
+
+def track_from_table(table: Table, options: ReadOptions, notes: list[str]) -> Track:
+    """The columns named by ``position_series``, or else x and y."""
+    time = time_column(table, options.position_rate, "position_rate= (--position-rate)")
+    remedy = (
+        "Name the position columns with position_series='a,b' (--position-series), or use "
+        f"{IGNORE_POSITION}."
+    )
+    if options.position_series:
+        axes = [table.require(name.strip()) for name in options.position_series.split(",")]
+    else:
+        axes = [table.require(*_axis_names("x"), *_LINEAR, remedy=remedy)]
+        if (y := table.find(*_axis_names("y"))) is not None:
+            axes.append(y)
+    values = np.column_stack([table.numbers(axis) for axis in axes])
+    times = table.numbers(time)
+    used = name_some(table.columns[axis] for axis in axes)
+    unused = [name for at, name in enumerate(table.columns) if name and at not in (time, *axes)]
+    notes += table.notes
+    if unused and not options.position_series:
+        notes.append(
+            info(
+                "position_columns",
+                f"Position is columns {used}, not {name_some(unused)}. Choose others with "
+                "position_series= (--position-series).",
+            )
+        )
+    last_word = re.findall(r"[a-z]+", f"x {table.columns[axes[0]].lower()}")[-1]
+    length_unit = last_word if last_word in _LENGTH_UNITS else ""
+    time_unit = stated_unit(table, time)
+    angles = _angles(table, times)
+    heading = None if angles is None else Track(times, angles, time_unit=time_unit)
+    return Track(times, values, used, length_unit, time_unit, heading=heading)
+
+
+def _angles(table: Table, times: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Head direction, from a column of its own or from two LEDs."""
+    with suppress(InputError):  # it is not needed, so a column of words stops nothing
+        if (column := table.find(*_HEADING)) is not None:
+            return table.numbers(column)
+        leds = [table.require(*_axis_names(axis)) for axis in ("x", "y", "x2", "y2")]
+        return heading_of_leds(times, np.column_stack([table.numbers(at) for at in leds]))
+    return None
+
+
+def _axis_names(axis: str) -> list[str]:
+    names = (axis, f"{axis}1", f"pos_{axis}", f"{axis}_pos", f"position_{axis}", f"{axis}_position")
+    return [name + unit for unit in ("", *_LENGTH_UNITS) for name in names]
