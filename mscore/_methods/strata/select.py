@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from mscore._base.limits import require_memory
+from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.matrices import StoredMatrices, bond_probability
 from mscore._data.network import Bonds, Network
@@ -85,41 +86,56 @@ def pool_strata(
 
 def _strata_notes(
     strata: PackedStrata, labels: Sequence[Hashable], pairs: PooledPairs
-) -> list[str]:
+) -> list[Note]:
     notes = []
     n_lone = int(np.count_nonzero(strata.n_rows == 1))
     if n_lone:
         notes.append(
-            f"{counted(n_lone, 'stratum', 'strata')} of one row, out of {len(strata.n_rows):,}, "
-            "can say nothing of a bond."
+            info(
+                "lone_strata",
+                f"{counted(n_lone, 'stratum', 'strata')} of one row, out of "
+                f"{len(strata.n_rows):,}, can say nothing of a bond.",
+            )
         )
     varies = strata.varying.any(axis=1)
     n_up = strata.n_up.sum(axis=1)
     explained = np.flatnonzero(~varies & (n_up > 0) & (n_up < strata.n_present.sum(axis=1)))
     if len(explained):
         notes.append(
-            f"{counted(len(explained), 'variable')} changed between strata but never within one, "
-            f"and so can have no bonds: {name_some(labels[i] for i in explained.tolist())}."
+            warning(
+                "constant_in_strata",
+                f"{counted(len(explained), 'variable')} changed between strata but never within "
+                f"one, and so can have no bonds: {name_some(labels[i] for i in explained)}.",
+            )
         )
     n_untested = count_pairs(int(varies.sum())) - int(np.count_nonzero(pairs.n_strata))
     if n_untested:
         notes.append(
-            f"{counted(n_untested, 'pair')} could not be tested: in no stratum do both vary."
+            info(
+                "untested_pairs",
+                f"{counted(n_untested, 'pair')} could not be tested: in no stratum do both vary.",
+            )
         )
     return notes
 
 
-def _prior_notes(prior: Prior, pairs: PooledPairs, has_bonds: bool) -> list[str]:
+def _prior_notes(prior: Prior, pairs: PooledPairs, has_bonds: bool) -> list[Note]:
     if not pairs.n_strata.any():
         return [
-            "The graph is empty because no two variables vary in the same stratum. If the strata "
-            "are the values of a continuous quantity, group them into ranges."
+            warning(
+                "empty",
+                "The graph is empty because no two variables vary in the same stratum. If the "
+                "strata are the values of a continuous quantity, group them into ranges.",
+            )
         ]
     if prior.note:
         return [prior.note]
     if has_bonds:
         return []
     return [
-        "The graph is empty: given the strata, no pair overcomes prior odds of "
-        f"{prior.epsilon:.3g}. Weak bonds need more samples in each stratum."
+        warning(
+            "empty",
+            "The graph is empty: given the strata, no pair overcomes prior odds of "
+            f"{prior.epsilon:.3g}. Weak bonds need more samples in each stratum.",
+        )
     ]
