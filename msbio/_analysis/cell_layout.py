@@ -10,18 +10,52 @@ import pandas as pd
 POSITION = "position"
 
 
+def cross(divisions: list[np.ndarray]) -> np.ndarray:
+    """Number from 0 the combinations that occur of several codes, each of them −1 or more."""
+    codes = divisions[0]
+    for more in divisions[1:]:
+        codes = pd.factorize(codes.astype(np.int64) * (more.max() + 2) + more, sort=True)[0]
+    return codes
+
+
 @dataclass(frozen=True, eq=False)
 class CellLayout:
     """Cells are numbered from 0, with the last axis running fastest.
 
     ``name`` is what divides the bins into cells, or None if nothing does. A grid has ``edges``
-    along each axis, in ``unit``; other layouts have one of ``labels`` for each cell.
+    along each axis, in ``unit``; other layouts have one of ``labels`` for each cell. A crossing
+    has ``parts``: each layout that was crossed, with the number in it of every cell.
     """
 
     name: str | None
     edges: tuple[np.ndarray, ...] = ()
     labels: tuple[object, ...] = ()
     unit: str = ""
+    parts: tuple[tuple["CellLayout", np.ndarray], ...] = ()
+
+    @classmethod
+    def crossed(
+        cls, parts: list[tuple["CellLayout", np.ndarray]]
+    ) -> tuple["CellLayout", np.ndarray]:
+        """The combinations that occur among several divisions of the bins, and each bin's."""
+        if len(parts) == 1:
+            return parts[0]
+        cells = cross([numbers for _, numbers in parts])
+        example = np.unique(cells, return_index=True)[1]
+        own = tuple((layout, numbers[example]) for layout, numbers in parts)
+        words = zip(*(np.array(layout.describe())[numbers] for layout, numbers in own), strict=True)
+        name = " and ".join(str(layout.name) for layout, _ in parts)
+        return cls(name, labels=tuple("; ".join(row) for row in words), parts=own), cells
+
+    @property
+    def main(self) -> "CellLayout":
+        """What maps and the position test follow: of a crossing, its first part."""
+        return self.parts[0][0] if self.parts else self
+
+    @property
+    def noun(self) -> str:
+        """What a cell is called in prose, where a neuroscientist's cell is a neuron."""
+        return "spatial bin" if self.name == POSITION else "condition"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -41,6 +75,14 @@ class CellLayout:
 
     def table(self) -> pd.DataFrame:
         """Each cell's centre, or its label."""
+        if self.parts:
+            columns = [
+                layout.table().iloc[numbers].rename(columns={"label": layout.name})
+                for layout, numbers in self.parts
+            ]
+            tables = [table.reset_index(drop=True) for table in columns]
+            table = pd.concat([pd.DataFrame({"label": self.labels}), *tables], axis=1)
+            return table.loc[:, ~table.columns.duplicated()]
         if not self.edges:
             return pd.DataFrame({"label": self.labels})
         centres = np.meshgrid(*((e[:-1] + e[1:]) / 2 for e in self.edges), indexing="ij")
@@ -62,6 +104,9 @@ class CellLayout:
 
     def merged(self, per_axis: int) -> tuple["CellLayout", np.ndarray]:
         """Cells joined into at most ``per_axis`` a side, and each old cell's new number."""
+        if self.parts:
+            layout, numbers = self.main.merged(per_axis)
+            return layout, numbers[self.parts[0][1]]
         counts = [min(per_axis, size) for size in self.shape]
         along = [np.arange(size) * n // size for size, n in zip(self.shape, counts, strict=True)]
         numbers = np.ravel_multi_index(np.ix_(*along), counts).ravel()

@@ -46,6 +46,7 @@ class MethodComparison:
     cell_edges: pd.DataFrame = field(repr=False)
     tetrode: TetrodeTest = field(repr=False)
     settings: dict[str, Any]
+    noun: str = field(default="spatial bin", repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The other method's figures by name."""
@@ -58,15 +59,15 @@ class MethodComparison:
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw both methods' sparsity against the length of the cell."""
+        """Draw both methods' density of bonds against the time spent in each cell."""
         from msbio._output.plots import plot_comparison
 
         return plot_comparison(self.cells, self.name, self.other_name, ax)
 
     def __str__(self) -> str:
         text = (
-            f"{self.other_name} finds {counted(len(self.cell_edges), 'bond')} in the cells, and "
-            f"{self.summary()['n_cell_bonds_null']:,} on shuffled bins."
+            f"{self.other_name} finds {counted(len(self.cell_edges), 'bond')} in single "
+            f"{self.noun}s, and {self.summary()['n_cell_bonds_null']:,} on shuffled bins."
         )
         if not math.isnan(self.overlap):
             text += f" It finds {self.overlap:.1%} of the bonds that {self.name} does."
@@ -91,7 +92,7 @@ def compare_methods(
 ) -> MethodComparison:
     """Run ``other`` on the cells, real and shuffled. ``options`` gave ``table`` and ``edges``."""
     require_different(options, other)
-    n_null = cells.infer(other, shuffle_seed=seed, **workers).table["n_bonds"]
+    n_null = cells.shuffled(seed).infer(other, **workers).table["n_bonds"]
     found = cells.infer(other, **workers)
     keys = ["cell", "source", "target"]
     common = edges[keys].merge(found.edges[keys])
@@ -109,6 +110,7 @@ def compare_methods(
         cell_edges=found.edges,
         tetrode=tetrode_test(units, found.edges, seed=seed),
         settings=other.settings(),
+        noun=cells.layout.noun,
     )
 
 

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from msbio._analysis.bursts import time_pieces
 from msbio._analysis.cells import Cells
+from msbio._analysis.pooled import time_pieces
 from mscore._base.checks import require_integer, require_number
+from mscore._base.notes import Note, info
 from mscore._base.text import counted
 from mscore._display.page import notebook_html
 from mscore._methods.stratified import PackedStrata, Pieces, dispersion, homogeneity, pool_pairs
@@ -128,7 +129,6 @@ class _Trial:
 
 def position_test(
     cells: Cells,
-    strata: PackedStrata,
     pairs: np.ndarray,
     *,
     regions: int | None,
@@ -142,18 +142,18 @@ def position_test(
     level = require_number("level", level, above=0, below=1)
     block_s = require_number("block_s", block_s, above=0)
     seed = require_integer("seed", seed, minimum=0)
-    layout = cells.layout
+    layout, strata = cells.layout.main, cells.strata.packed
     if regions is None:
         regions = _DEFAULT_REGIONS[len(layout.edges)] if layout.edges else _MOST_LABELS_APART
-    merged, groups = layout.merged(require_integer("regions", regions, minimum=2))
+    merged, groups = cells.layout.merged(require_integer("regions", regions, minimum=2))
     couplings = pool_pairs(strata, *pairs.T, n_jobs=n_jobs).coupling if len(pairs) else np.empty(0)
-    pieces = time_pieces(cells, strata, block_s)
+    pieces = time_pieces(cells.strata, block_s)
     trial = _Trial(strata, pieces, groups, pairs, np.nan_to_num(couplings), seed)
     run = partial(trial.run, n_jobs=n_jobs, client=client)
     outcomes = run(np.arange(len(pairs)), _FIRST_DRAWS)
     p_values = _sharpen(np.array([outcome.p_value for outcome in outcomes]), run, level)
 
-    labels = pd.Index(cells.binned.labels)
+    labels = pd.Index(cells.strata.binned.labels)
     index = pd.MultiIndex.from_arrays(
         [labels[ends] for ends in pairs.T], names=["source", "target"]
     )
@@ -200,17 +200,19 @@ def _verdicts(p_values: np.ndarray, excess: pd.DataFrame, level: float) -> dict[
     }
 
 
-def _notes(table: pd.DataFrame, variable: str, n_regions: int) -> list[str]:
+def _notes(table: pd.DataFrame, variable: str, n_regions: int) -> list[Note]:
     n_untested = int(table["p_value"].isna().sum())
     forced = "their coincidences can be divided among the regions in only one way"
     if n_untested == len(table):
         reason = "there are no pairs to test" if table.empty else f"for all pairs, {forced}"
         if n_regions < 2:
             reason = "all bins lie in one region"
-        return [f"The test of dependence on {variable} was skipped: {reason}."]
+        return [
+            info("position_test", f"The test of dependence on {variable} was skipped: {reason}.")
+        ]
     notes = [_CAUTION] if table["significant"].any() else []
     if n_untested:
         notes.append(
             f"{counted(n_untested, 'pair')} could not be tested against {variable}: {forced}."
         )
-    return notes
+    return [info("position_test", note) for note in notes]

@@ -71,7 +71,7 @@ class UnitProfile:
         return (
             f"UnitProfile({self.label!r}, {self.cell_type}: "
             f"{counted(int(self.maps['spikes'].sum()), 'spike')}, "
-            f"{counted(int(self.maps['bonds'].sum()), 'bond')} in the cells, "
+            f"{counted(int(self.maps['bonds'].sum()), 'bond')} in single {self._layout.noun}s, "
             f"{counted(len(self.partners), 'partner')})"
         )
 

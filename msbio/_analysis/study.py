@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from msbio._analysis.bursts import BLOCK_S
 from msbio._analysis.cell_types import node_groups
 from msbio._analysis.cells import ANALYSED, Cells
 from msbio._analysis.comparison import MethodComparison, compare_methods, method_name
+from msbio._analysis.pooled import BLOCK_S
 from msbio._analysis.position_test import PositionTest, position_test
 from msbio._analysis.profiles import Profiles, UnitProfile
 from msbio._analysis.tetrodes import N_PERMUTATIONS, TetrodeTest, tetrode_test
@@ -22,9 +22,7 @@ from mscore._base.errors import InputError
 from mscore._base.text import counted, name_some, with_notes
 from mscore._data.network import Network
 from mscore._display.page import notebook_html
-from mscore._methods.infer import infer_samples
 from mscore._methods.options import Options
-from mscore._methods.stratified import PackedStrata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,25 +33,31 @@ class Workings(NamedTuple):
 
     cells: Cells
     profiles: Profiles
-    strata: PackedStrata
     options: Options
     tetrodes: TetrodeTest  # with the default arguments
+    whole: Network | None  # the network of the only cell, if that is the pooled graph
+    held: list[str]  # what the pooled graph is given
+    has_onsets: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study:
     """The networks of a recording. Made by :func:`msbio.analyze`.
 
-    A *cell* is a square of the spatial grid, or one of the user's labels. A neuron is a *unit*.
+    In these names a *cell* is a spatial bin, or one of the user's labels. A neuron is a *unit*.
 
     Attributes
     ----------
     pooled : Network
         One network given the cell: each cell keeps its own firing rates. Its edge table adds
-        ``dispersion``, which is above 1 where coincidences cluster in time, and ``robust``, which
-        marks the bonds that stay when their evidence is divided by that.
+        ``robust``, which marks the bonds that survive place, slow rates, time since a trial's
+        onset and sorting artefacts; ``why_not_robust``; and ``dispersion``, which is above 1 where
+        coincidences cluster in time.
     n_bonds_null : int
         The bonds of that network when each unit's bins are shuffled within cells.
+    n_bonds_jitter_null, n_robust_jitter_null : int
+        Its bonds, and the robust ones, when each spike is moved within 250 ms, or 5 bins.
+        That keeps slow rates and bursts, which shuffling does not.
     cells : DataFrame
         A row per cell: where it is, its ``status``, ``n_bins``, ``n_bonds``, ``n_bonds_null``,
         ``sparsity`` (bonds / all pairs) and the paper's ``bond_ratio`` (bonds / unbonded pairs).
@@ -61,8 +65,8 @@ class Study:
     cell_edges : DataFrame
         A row per bond in a cell: ``cell``, then the columns of ``Network.edges``.
     units : DataFrame
-        The recording's table of units, with ``n_spikes_binned``, ``n_cell_bonds`` and
-        ``n_pooled_bonds``.
+        The recording's table of units, with ``n_spikes_binned``, ``n_cell_bonds``,
+        ``n_pooled_bonds`` and ``n_robust_bonds``.
     shared_spikes : DataFrame
         The pairs of units that share enough spike times to make a false bond.
     settings : mapping
@@ -73,6 +77,8 @@ class Study:
 
     pooled: Network
     n_bonds_null: int
+    n_bonds_jitter_null: int = 0
+    n_robust_jitter_null: int = 0
     cells: pd.DataFrame
     cell_edges: pd.DataFrame
     units: pd.DataFrame
@@ -98,7 +104,7 @@ class Study:
         if self.cells["status"][cell] != ANALYSED:
             raise InputError(f"Cell {cell} has no network: {self.cells['status'][cell]}.")
         work = self._workings
-        return infer_samples(work.cells.binned.samples(work.cells.rows[cell]), work.options)
+        return work.whole or work.cells.network_in(work.options, cell)
 
     def tetrode_test(
         self, *, graph: str = "cells", n_permutations: int = N_PERMUTATIONS, seed: int | None = None
@@ -148,7 +154,6 @@ class Study:
         """
         return position_test(
             self._workings.cells,
-            self._workings.strata,
             self._pairs(pairs),
             regions=regions,
             block_s=block_s,
@@ -187,11 +192,11 @@ class Study:
         return self._workings.profiles.unit(int(self._places([label])[0]))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the pooled network, coloured by cell type if that is known."""
-        return self.pooled.plot(ax, groups=node_groups(self.units))
+        """Draw the robust bonds of the pooled network, coloured by cell type if that is known."""
+        return self._robust().plot(ax, groups=node_groups(self.units))
 
     def plot_sparsity(self, ax: Axes | None = None) -> Axes:
-        """Draw each cell's sparsity against its length, real and shuffled."""
+        """Draw each cell's density of bonds against its length, real and shuffled."""
         from msbio._output.plots import plot_sparsity
 
         return plot_sparsity(self.cells, method_name(self._workings.options), len(self.units), ax)
@@ -224,7 +229,9 @@ class Study:
             "n_cell_bonds": self.n_cell_bonds,
             "n_cell_bonds_null": self.n_cell_bonds_null,
             "n_bonds": self.pooled.n_bonds,
-            "n_bonds_robust": int(self.pooled.bonds.columns["robust"].sum()),
+            "n_bonds_robust": self._robust().n_bonds,
+            "n_robust_jitter_null": self.n_robust_jitter_null,
+            "n_bonds_jitter_null": self.n_bonds_jitter_null,
             "n_bonds_null": self.n_bonds_null,
             "shared_spike_pairs": len(self.shared_spikes),
             "tetrode": self.tetrode_test().summary(),
@@ -237,6 +244,10 @@ class Study:
         from msbio._output.save import save_study
 
         save_study(self, folder, comparison)
+
+    def _robust(self) -> Network:
+        bonds = self.pooled.bonds
+        return replace(self.pooled, bonds=bonds.take(bonds.columns["robust"]))
 
     def _active(self) -> pd.DataFrame:
         return self.units[self._workings.profiles.active.any(axis=1)]
@@ -268,8 +279,11 @@ class Study:
     def _headline(self) -> str:
         return (
             f"Study({counted(len(self.units), 'unit')}; "
+            f"{counted(self._robust().n_bonds, 'robust bond')}, "
+            f"{self.n_robust_jitter_null:,} if jittered; "
             f"{counted(self.pooled.n_bonds, 'pooled bond')}, {self.n_bonds_null:,} if shuffled; "
-            f"{counted(self.n_cell_bonds, 'bond')} in {counted(len(self.cells), 'cell')}, "
+            f"{counted(self.n_cell_bonds, 'bond')} in "
+            f"{counted(len(self.cells), self._workings.cells.layout.noun)}, "
             f"{self.n_cell_bonds_null:,} if shuffled)"
         )
 

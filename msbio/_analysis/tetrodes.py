@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from mscore._base.notes import info
 from mscore._base.text import counted, name_some
 from mscore._display.page import notebook_html
 from mscore._trust.group_test import GroupTest, permute_groups
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 N_PERMUTATIONS = 9999
+LEVEL = 0.05
 # With fewer distinct counts than this the null is far from a bell, and z misleads.
 _FEW_OUTCOMES = 5
 
@@ -38,6 +40,9 @@ class TetrodeTest:
     z_paper, z_pairs : float
         Binomial scores, with the chance 1 / tetrodes and with the share of pairs. Both take
         bonds as independent trials, which a pair that recurs in many cells is not.
+    p_without_shared : float or None
+        The p-value with each shared spike kept once. A study finds it for its own test, if that
+        is significant and units share spikes.
     null : ndarray
         ``n_same`` in each permutation.
     """
@@ -49,8 +54,14 @@ class TetrodeTest:
     p_permutation: float = math.nan
     z_paper: float = math.nan
     z_pairs: float = math.nan
+    p_without_shared: float | None = None
     null: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     notes: tuple[str, ...] = ()
+
+    def beside(self, without_shared: TetrodeTest) -> TetrodeTest:
+        """This test, with the outcome of the same test once shared spikes are dropped."""
+        p_value = without_shared.p_permutation
+        return replace(self, p_without_shared=1.0 if math.isnan(p_value) else p_value)
 
     def summary(self) -> dict[str, Any]:
         """The figures by name."""
@@ -65,10 +76,16 @@ class TetrodeTest:
     def __str__(self) -> str:
         if math.isnan(self.p_permutation):
             return self.notes[0]
-        return (
+        text = (
             f"{self.n_same:,} of {counted(self.n_bonds, 'bond')} join two units of one tetrode, "
             f"where chance gives {self.n_expected:,.1f}: z = {self.z_permutation:.1f} and "
             f"p = {self.p_permutation:.2g} in {counted(len(self.null), 'permutation')}."
+        )
+        if self.p_without_shared is None:
+            return text
+        verdict = "overturn that" if self.p_without_shared > LEVEL else "do not explain that"
+        return (
+            f"{text} Shared spikes {verdict}: with each kept once, p = {self.p_without_shared:.2g}."
         )
 
     def _repr_html_(self) -> str:
@@ -104,6 +121,7 @@ def tetrode_test(
     )
     sizes = np.bincount(codes)
     pair_share = float(sizes @ (sizes - 1) / (len(known) * (len(known) - 1)))
+    notes = [*_null_notes(test), *_coverage_notes(units.index.difference(known.index, False))]
     return TetrodeTest(
         n_bonds=n_bonds,
         n_same=int(test.observed),
@@ -113,12 +131,12 @@ def tetrode_test(
         z_paper=_binomial_z(test.observed, n_bonds, 1 / len(tetrodes)),
         z_pairs=_binomial_z(test.observed, n_bonds, pair_share),
         null=test.null,
-        notes=(*_null_notes(test), *_coverage_notes(units.index.difference(known.index, False))),
+        notes=tuple(info("tetrode_test", note) for note in notes),
     )
 
 
 def _not_made(reason: str) -> TetrodeTest:
-    return TetrodeTest(notes=(f"The tetrode test was skipped: {reason}.",))
+    return TetrodeTest(notes=(info("tetrode_test", f"The tetrode test was skipped: {reason}."),))
 
 
 def _binomial_z(successes: float, trials: int, chance: float) -> float:

@@ -25,6 +25,10 @@ def _grid(_context: click.Context, _option: click.Parameter, text: str) -> int |
     return sizes[0] if len(sizes) == 1 else sizes
 
 
+def _names(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    return ",".join(given) or None
+
+
 @main.command()
 @cli.out_option
 @click.option("--bin-ms", type=float, default=10, show_default=True, help="The width of a bin.")
@@ -34,23 +38,40 @@ def _grid(_context: click.Context, _option: click.Parameter, text: str) -> int |
     show_default=True,
     callback=_grid,
     metavar="N|NxM",
-    help="Spatial cells along each axis. With --by, the ranges of a continuous label.",
+    help="Spatial bins along each axis. With --by, the ranges of a continuous label.",
 )
 @click.option(
     "--by",
-    metavar="NAME",
-    help="Take cells from these labels in place of position: epoch, or a name that inspect lists.",
+    metavar="NAME,...",
+    multiple=True,
+    callback=_names,
+    help="Divide time by these labels, crossed, in place of position alone: position, epoch, "
+    "speed, or a name that inspect lists.",
 )
 @click.option(
-    "--min-bins", type=int, help="A shorter cell gets no network of its own.  [default: 10]"
+    "--covariates",
+    metavar="NAME,...",
+    multiple=True,
+    callback=_names,
+    help="Hold these fixed too in the pooled graph, such as speed,head_direction.",
+)
+@click.option(
+    "--window-ms", type=float, help="A robust bond survives all that is slower.  [default: 100]"
+)
+@click.option(
+    "--min-bins",
+    type=int,
+    help="With fewer time bins, a spatial bin gets no network.  [default: 10]",
 )
 @click.option(
     "--drop-shared-spikes",
     is_flag=True,
-    help="Keep once each spike time that units of one tetrode share.",
+    help="Keep once each spike that two units share.",
 )
 @click.option(
-    "--compare", type=click.Choice(list(METHODS)), help="Infer the cells with this method as well."
+    "--compare",
+    type=click.Choice(list(METHODS)),
+    help="Infer each spatial bin with this method too.",
 )
 @cli.inference_options
 @cli.seed_option
@@ -65,19 +86,19 @@ def run(
     client: str | None,
     **settings: Any,
 ) -> None:
-    """Infer a network in each spatial cell, and one network given position.
+    """Find the bonds that survive place, slow rates, trial onsets and sorting artefacts.
 
     PATH is an NWB file, a folder of spikes, units and position tables, or a Phy, Kilosort or
-    Neuroscope folder. The method applies to the cells; the pooled graph is stratified MS.
+    Neuroscope folder. One network is pooled over all the time, and each spatial bin gets its own.
+    For direct bonds use --method cavity, and to count spikes in wide bins --variables ordinal.
 
-    Writes report.html, edges.csv (the pooled graph), network.graphml, cells.csv, cell_edges.csv,
-    unit_bonds.csv, position_test.csv and summary.json.
+    Writes report.html, edges.csv (the pooled graph), nodes.csv, network.graphml, figures/,
+    cells.csv, cell_edges.csv, unit_bonds.csv, position_test.csv and summary.json.
     """
     from dataclasses import replace
 
     from msbio._analysis.analyze import analyze
     from msbio._analysis.comparison import require_different
-    from msbio._output.findings import findings
     from msbio._output.save import FILES, write_study
     from mscore._files.output import check_writable, write_folder
 
@@ -92,8 +113,8 @@ def run(
     comparison = study.compare(compare, **workers) if compare else None
     position = study.position_test(**workers)
     with write_folder(out) as staging:
-        write_study(study, staging, position, comparison)
-    _tell([*study.notes, *position.notes], findings(study, position, comparison), out)
+        report = write_study(study, staging, position, comparison)
+    cli.print_report(report, out)
 
 
 @main.command()
@@ -108,7 +129,7 @@ def demo(out: Path, seed: int) -> None:
     from dataclasses import replace
 
     from msbio._analysis.analyze import analyze
-    from msbio._output.findings import findings, planted_finding
+    from msbio._output.findings import planted_finding
     from msbio._output.nwb_write import write_nwb
     from msbio._output.save import FILES, write_study
     from msbio._readers.read import read_recording
@@ -128,14 +149,5 @@ def demo(out: Path, seed: int) -> None:
         unstratified = analyze(recording, grid=1, seed=seed).pooled
         verdict = planted_finding(study.pooled, unstratified, simulation.couplings)
         position = study.position_test()
-        write_study(study, staging, position, None, [verdict])
-    _tell([*study.notes, *position.notes], [*findings(study, position, None), verdict], out)
-
-
-def _tell(notes: list[str], findings: list[str], out: Path) -> None:
-    from mscore._base.text import printable
-
-    cli.print_notes(notes)
-    for finding in findings:
-        click.echo(printable(finding))
-    click.echo(f"Wrote {click.format_filename(out / 'report.html')} and the tables beside it.")
+        report = write_study(study, staging, position, None, verdict)
+    cli.print_report(report, out)

@@ -1,8 +1,8 @@
 """Cut a recording into time bins, and sort the bins into spatial cells."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from msbio._data.recording import Recording
 from mscore._base.checks import require_number
 from mscore._base.errors import InputError, LimitError
 from mscore._base.limits import require_memory
+from mscore._base.notes import Note, info
 from mscore._base.text import counted, name_some
 from mscore._data.samples import Samples
 
@@ -57,8 +58,8 @@ class Binned:
     observed_bins: NDArray[np.int64]
     n_spikes_left_out: int
     notes: tuple[str, ...]
+    _spike_rows: tuple[NDArray[np.int32], ...]  # for each unit, the bin of each spike
     # One bit per bin and unit, in rows of bytes. Nothing is held if no unit is ever unobserved.
-    _fired: NDArray[np.uint8]
     _unobserved: NDArray[np.uint8] | None
 
     def __repr__(self) -> str:
@@ -89,8 +90,11 @@ class Binned:
         """Bins in each cell, shape (n_cells,)."""
         return np.bincount(self.cells, minlength=self.n_cells)
 
-    def samples(self, rows: Any = slice(None)) -> Samples:
-        """The bins picked by a slice, mask or row numbers: +1 fired, −1 silent, 0 unobserved."""
+    def samples(self, rows: Any = slice(None), *, counts: bool = False) -> Samples:
+        """The bins picked by a slice, mask or row numbers: +1 fired, −1 silent, 0 unobserved.
+
+        With ``counts``, the values 1, 2 and 3 stand for no spike, one, and two or more.
+        """
         fired = self._fired[rows]
         require_memory(
             len(fired) * self.n_units,
@@ -98,14 +102,53 @@ class Binned:
             "Use wider bins, fewer units or a shorter time.",
         )
         values = self._unpacked(fired)
-        values *= 2
-        values -= 1
+        values += self._unpacked(self._fired_twice[rows]) + 1 if counts else values - 1
         if self._unobserved is not None:
-            values += self._unpacked(self._unobserved[rows])
-        return Samples(values, self.labels)
+            values *= 1 - self._unpacked(self._unobserved[rows])
+        return Samples(values, self.labels, states=((0, 1, 2),) * self.n_units if counts else None)
+
+    @cached_property
+    def _fired(self) -> NDArray[np.uint8]:
+        return self._bits(self._spike_rows)
+
+    @cached_property
+    def _fired_twice(self) -> NDArray[np.uint8]:
+        return self._bits(rows[1:][rows[1:] == rows[:-1]] for rows in self._spike_rows)
+
+    def _bits(self, rows_of_units: Iterable[NDArray[np.int32]]) -> NDArray[np.uint8]:
+        bits = np.zeros((math.ceil(self.n_units / 8), self.n_bins), np.uint8)
+        for unit, rows in enumerate(rows_of_units):
+            bits[unit // 8, rows] |= np.uint8(1 << unit % 8)
+        return np.ascontiguousarray(bits.T)
+
+    def _observed(self, unit: int) -> NDArray[np.bool_] | None:
+        """The bins in which a unit was observed, or None if that is all of them."""
+        if self._unobserved is None or self.observed_bins[unit].sum() == self.n_bins:
+            return None
+        return self._unobserved[:, unit // 8] & (1 << unit % 8) == 0
 
     def _unpacked(self, bits: NDArray[np.uint8]) -> NDArray[np.int8]:
         return np.unpackbits(bits, axis=1, count=self.n_units, bitorder="little").view(np.int8)
+
+
+def jittered(binned: Binned, n_bins: int, seed: int) -> Binned:
+    """Each unit's bins turned by a random amount within every stretch of ``n_bins``.
+
+    That keeps its slow rate, its bursts and its missing bins, and destroys its fine timing. Each
+    unit's stretches begin at a point of their own, so that no edge is shared.
+    """
+    moved = []
+    for unit, rows in enumerate(binned._spike_rows):
+        rng, observed = np.random.default_rng([seed, unit, 1]), binned._observed(unit)
+        places = np.arange(binned.n_bins) if observed is None else np.flatnonzero(observed)
+        at, offset = np.searchsorted(places, rows), rng.integers(n_bins)
+        stretch = (at + offset) // n_bins
+        start, stop = (np.clip(n * n_bins - offset, 0, len(places)) for n in (stretch, stretch + 1))
+        turns = (rng.random(len(places) // n_bins + 2)[stretch] * (stop - start)).astype(int)
+        moved.append(
+            np.sort(places[start + (at - start + turns) % (stop - start)]).astype(np.int32)
+        )
+    return replace(binned, _spike_rows=tuple(moved))
 
 
 def bin_recording(
@@ -132,15 +175,27 @@ def bin_recording(
     ------
     LimitError
         Before allocating, if the bins or the cells would be too many.
+
+    Examples
+    --------
+    >>> import msbio
+    >>> recording = msbio.Recording.from_arrays([[0.005], [0.012, 0.027]], valid=(0, 0.03))
+    >>> msbio.bin_recording(recording).samples().values.tolist()
+    [[1, -1], [-1, 1], [-1, 1]]
     """
     edges = grid_edges(recording, grid, extent)
     numbers = whole_bins(recording, bin_ms, math.prod(grid_shape(edges)))
     cells = cells_at(recording.position, edges, (numbers + 0.5) * bin_ms / 1000)
     inside = cells >= 0
+    return fill_bins(recording, bin_ms, numbers[inside], cells[inside], edges, extent_notes(inside))
+
+
+def extent_notes(inside: NDArray[np.bool_]) -> list[Note]:
+    """Count the bins outside the grid, or refuse if that is all of them."""
     if not inside.any():
-        raise InputError(f"The animal is never inside the extent {extent}. Widen it, or omit it.")
-    notes = [] if inside.all() else [f"Left out {(~inside).sum():,} bins outside the extent."]
-    return fill_bins(recording, bin_ms, numbers[inside], cells[inside], edges, notes)
+        raise InputError("The animal is never inside the extent. Widen it, or omit it.")
+    text = f"Left out {(~inside).sum():,} bins outside the extent."
+    return [] if inside.all() else [info("outside_extent", text)]
 
 
 def whole_bins(recording: Recording, bin_ms: float, n_cells: int = 1) -> NDArray[np.int64]:
@@ -201,27 +256,26 @@ def fill_bins(
     numbers: NDArray[np.int64],
     cells: NDArray[np.int32],
     edges: tuple[NDArray[np.float64], ...],
-    notes: list[str],
+    notes: list[Note],
 ) -> Binned:
     """Put each unit's spikes in the bins with these numbers."""
     n_cells = math.prod(grid_shape(edges))
-    fired = np.zeros((math.ceil(recording.n_units / 8), len(numbers)), np.uint8)
-    unobserved = np.zeros(fired.shape, np.uint8)
+    spike_rows = []
+    unobserved = np.zeros((math.ceil(recording.n_units / 8), len(numbers)), np.uint8)
     spike_counts = np.zeros((recording.n_units, n_cells), np.int64)
     observed_bins = np.tile(np.bincount(cells, minlength=n_cells), (recording.n_units, 1))
     span = merge([recording.valid[0, 0], recording.valid[-1, 1]])
     for unit, train in enumerate(recording.spikes):
-        byte, bit = unit // 8, np.uint8(1 << unit % 8)
         rows = _rows(train[contains(span + np.array([-1, 1]), train)], bin_ms, numbers)
         heard = _bin_ranges(intersect(recording.observed[unit], span), bin_ms)
         heard_rows = np.searchsorted(numbers, heard)
         if np.diff(heard_rows).sum() < len(numbers):
             missing = np.ones(len(numbers), bool)
             missing[_expand(heard_rows)] = False
-            unobserved[byte, missing] |= bit
+            unobserved[unit // 8, missing] |= np.uint8(1 << unit % 8)
             observed_bins[unit] -= np.bincount(cells[missing], minlength=n_cells)
             rows = rows[~missing[rows]]
-        fired[byte, rows] |= bit
+        spike_rows.append(rows.astype(np.int32))
         spike_counts[unit] = np.bincount(cells[rows], minlength=n_cells)
     n_left_out = sum(map(len, recording.spikes)) - int(spike_counts.sum())
     notes += _notes(recording, bin_ms, len(numbers), spike_counts, observed_bins, n_left_out)
@@ -235,7 +289,7 @@ def fill_bins(
         observed_bins,
         n_left_out,
         tuple(notes),
-        np.ascontiguousarray(fired.T),
+        tuple(spike_rows),
         np.ascontiguousarray(unobserved.T) if unobserved.any() else None,
     )
 
@@ -254,22 +308,31 @@ def _notes(
     spike_counts: NDArray[np.int64],
     observed_bins: NDArray[np.int64],
     n_left_out: int,
-) -> list[str]:
+) -> list[Note]:
     labels, notes = recording.units.index, []
     if n_left_out:
         notes.append(
-            f"Left out {n_left_out:,} of {counted(n_left_out + spike_counts.sum(), 'spike')}, "
-            f"outside the {counted(n_bins, 'bin')} ({seconds(n_bins * bin_ms / 1000)}) that lie "
-            "wholly in valid, observed time."
+            info(
+                "spikes_left_out",
+                f"Left out {n_left_out:,} of {counted(n_left_out + spike_counts.sum(), 'spike')}, "
+                f"outside the {counted(n_bins, 'bin')} ({seconds(n_bins * bin_ms / 1000)}) that "
+                "lie wholly in valid, observed time.",
+            )
         )
     if len(partial := labels[observed_bins.sum(axis=1) < n_bins]):
         notes.append(
-            f"Observed for only part of the time, and missing (not silent) for the rest: "
-            f"{counted(len(partial), 'unit')}, {name_some(partial)}."
+            info(
+                "partly_observed",
+                f"Observed for only part of the time, and missing (not silent) for the rest: "
+                f"{counted(len(partial), 'unit')}, {name_some(partial)}.",
+            )
         )
     if len(silent := labels[spike_counts.sum(axis=1) == 0]):
         notes.append(
-            f"Kept {counted(len(silent), 'silent unit')}, with no spike in the bins and so no "
-            f"bonds: {name_some(silent)}."
+            info(
+                "silent_units",
+                f"Kept {counted(len(silent), 'silent unit')}, with no spike in the bins and so no "
+                f"bonds: {name_some(silent)}.",
+            )
         )
     return notes

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from msbio._analysis.comparison import MethodComparison
 from msbio._analysis.position_test import PositionTest
 from msbio._analysis.study import Study
+from msbio._analysis.tetrodes import LEVEL
 from mscore._base.text import counted, name_some
 from mscore._data.network import Network
 
@@ -15,14 +17,16 @@ def findings(
     study: Study, position: PositionTest, comparison: MethodComparison | None
 ) -> list[str]:
     """The main result first. A test that was skipped is left to the notes."""
-    sentences = [_pooled(study), _per_cell(study)]
-    tetrodes = study.tetrode_test()
+    sentences, tetrodes = _pooled(study), study.tetrode_test()
+    noun = study._workings.cells.layout.noun
+    within = [f"Summed over single {noun}s, {tetrodes}" if len(study.cells) > 1 else str(tetrodes)]
+    # A result that shared spikes overturn is the kind that gets published, so it comes early.
+    if (tetrodes.p_without_shared or 0) > LEVEL:
+        sentences.insert(2, within.pop())
+    if study._workings.whole is None:
+        sentences.append(_per_cell(study, noun))
     if not math.isnan(tetrodes.p_permutation):
-        sentences.append(
-            f"In the cells, {tetrodes} The binomial scores, which take every bond as independent "
-            f"and should not be quoted alone, are {tetrodes.z_paper:.1f} (the paper's) and "
-            f"{tetrodes.z_pairs:.1f} (by the share of pairs)."
-        )
+        sentences += within
     if position.n_tested:
         sentences.append(str(position))
     if comparison is not None:
@@ -50,28 +54,59 @@ def planted_finding(pooled: Network, unstratified: Network, planted: pd.DataFram
     )
 
 
-def _pooled(study: Study) -> str:
-    layout, bonds = study._workings.cells.layout, study.pooled.bonds
-    opening = f"Given {layout.name}, the" if layout.n_cells > 1 else "The"
-    found = f"{opening} {len(study.units):,} units have {counted(len(bonds), 'bond')}"
-    null = f"Shuffled bins give {study.n_bonds_null:,}."
-    if not len(bonds):
-        return (
-            f"{found}. {null} That does not show independence: weak couplings and rare spikes "
-            "need a longer recording."
+def controls(study: Study) -> str:
+    """What a robust bond survives, as a phrase."""
+    work = study._workings
+    names = [*work.held, "slow changes of rate", *["time since trial onset"] * work.has_onsets]
+    return f"{', '.join(names)} and sorting artefacts"
+
+
+def _pooled(study: Study) -> list[str]:
+    bonds, robust = study.pooled.bonds, study._robust().bonds
+    kind = "robust bond" if study.pooled.method == "ms" else "robust direct bond"
+    n_negative = int((robust.columns["sign"] < 0).sum())
+    signs = f" ({len(robust) - n_negative:,} positive, {n_negative:,} negative)"
+    sentences = [
+        f"The {len(study.units):,} units have {counted(len(robust), kind)}"
+        f"{signs if len(robust) else ''} after allowing for {controls(study)}; jittered spikes "
+        f"give {study.n_robust_jitter_null:,}."
+    ]
+    why = pd.Series(bonds.columns["why_not_robust"][~bonds.columns["robust"]]).value_counts()
+    if len(why):
+        reasons = ", ".join(f"{reason}: {count:,}" for reason, count in why.items())
+        sentences.append(
+            f"{'Another ' if len(robust) else 'All '}{counted(why.sum(), 'pooled bond')} "
+            f"{'is' if why.sum() == 1 else 'are'} not robust ({reasons})."
         )
-    n_negative = int((bonds.columns["sign"] < 0).sum())
-    return f"{found}: {len(bonds) - n_negative:,} positive and {n_negative:,} negative. {null}"
+    if len(robust):
+        top = robust.take(np.isclose(robust.weight, robust.weight.max()))
+        names = study.units.index
+        pairs = name_some(map("–".join, zip(names[top.first], names[top.second], strict=True)), 3)
+        sentences.append(
+            f"The strongest robust {'bond is' if len(top) == 1 else 'bonds, tied, are'} {pairs} "
+            f"({top.measure} {top.columns[str(top.measure)][0]:.2f})."
+        )
+    else:
+        sentences.append(
+            "That does not show independence: weak couplings and rare spikes need a longer "
+            "recording."
+        )
+    return [
+        *sentences,
+        f"Counting those that are not robust, the pooled graph has {counted(len(bonds), 'bond')}. "
+        f"Jittered spikes give {study.n_bonds_jitter_null:,}, and shuffled bins "
+        f"{study.n_bonds_null:,}.",
+    ]
 
 
-def _per_cell(study: Study) -> str:
+def _per_cell(study: Study, noun: str) -> str:
     n_analysed = study.summary()["n_cells_analysed"]
     text = (
-        f"Taken one at a time, {counted(n_analysed, 'cell')} gave "
+        f"Taken one at a time, {counted(n_analysed, noun)} gave "
         f"{counted(study.n_cell_bonds, 'bond')}. Shuffled bins give {study.n_cell_bonds_null:,}."
     )
     pairs = study.recurring_bonds().query("n_cells > 1").head(3)
     if pairs.empty:
         return text
-    names = (f"{p.source}–{p.target} ({p.n_cells:,} cells)" for p in pairs.itertuples())
+    names = (f"{p.source}–{p.target} (in {p.n_cells:,})" for p in pairs.itertuples())
     return f"{text} The most frequent: {name_some(names)}."

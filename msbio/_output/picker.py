@@ -22,10 +22,10 @@ _MOST_PARTNERS = 30
 
 def picker_widget(profiles: Profiles, tetrodes: pd.Series | None) -> Widget:
     """Each unit's maps and partners. It opens on the unit with the most bonds."""
-    cells, types = profiles.layout, profiles.types
+    cells, types = profiles.layout.main, profiles.types
     room = max(1, min(_MOST_CELLS, _MOST_MAP_VALUES // len(types)))
     per_axis = max(cells.shape) if cells.n_cells <= room else int(room ** (1 / len(cells.shape)))
-    layout, groups = cells.merged(per_axis)
+    layout, groups = profiles.layout.merged(per_axis)
     tetrodes = pd.Series([None] * len(types)) if tetrodes is None else tetrodes
     units = [
         {"label": label, "type": kind, "tetrode": tetrode, **maps, **partners}
@@ -38,6 +38,7 @@ def picker_widget(profiles: Profiles, tetrodes: pd.Series | None) -> Widget:
         "first_shown": int(profiles.bonds.sum(axis=1).argmax()),
         "layout": _layout(layout),
         "merged": layout.n_cells < cells.n_cells,
+        "noun": cells.noun,
         "type_colors": list(type_colors(types).items()),
         "ramp": [to_hex(color) for color in colormaps["viridis"](np.linspace(0, 1, 32))],
         "no_data": NO_DATA,

@@ -19,8 +19,8 @@ from mscore._display.style import (
     plain,
 )
 
-_LENGTH = "length of the cell (bins)"
-_SPARSITY = "sparsity (bonds / pairs)"
+_LENGTH = "time spent there (bins)"
+_SPARSITY = "density (bonds / pairs)"
 _FEWEST_FOR_A_MEAN = 5
 _MOST_TYPES = 8
 
@@ -28,7 +28,7 @@ _MOST_TYPES = 8
 def plot_sparsity(cells: pd.DataFrame, name: str, n_units: int, ax: Axes | None) -> Axes:
     ax, cells = axes(ax), cells.dropna(subset="sparsity")
     if cells.empty:
-        return explain_empty(ax, "No cell has a network.")
+        return explain_empty(ax, "There is no network to draw.")
     null = cells["n_bonds_null"] / count_pairs(n_units)
     ax.scatter(cells["n_bins"], cells["sparsity"], 14, POSITIVE, alpha=0.6, lw=0, label=name)
     ax.scatter(cells["n_bins"], null, 12, GREY, marker="x", lw=0.7, label="shuffled bins")
@@ -38,7 +38,7 @@ def plot_sparsity(cells: pd.DataFrame, name: str, n_units: int, ax: Axes | None)
 def plot_comparison(cells: pd.DataFrame, name: str, other: str, ax: Axes | None) -> Axes:
     ax, cells = axes(ax), cells.dropna(subset="sparsity")
     if cells.empty:
-        return explain_empty(ax, "No cell has a network.")
+        return explain_empty(ax, "There is no network to draw.")
     for column, label, color, marker in (
         ("sparsity_other", other, PALETTE[1], "^"),
         ("sparsity", name, POSITIVE, "o"),
@@ -62,7 +62,7 @@ def plot_lengths(cells: pd.DataFrame, bin_ms: float, ax: Axes | None) -> Axes:
     if quartile > 0:
         ax.axvline(quartile, color=INK, ls="--", lw=1, label=f"75% have at most {quartile:,.0f}")
         legend_above(ax)
-    ax.set(xscale="log", xlabel=f"{_LENGTH}, at {bin_ms:g} ms", ylabel="cells")
+    ax.set(xscale="log", xlabel=f"{_LENGTH}, at {bin_ms:.4g} ms", ylabel="how many")
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return ax
 
@@ -70,14 +70,14 @@ def plot_lengths(cells: pd.DataFrame, bin_ms: float, ax: Axes | None) -> Axes:
 def plot_recurring_bonds(pairs: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = axes(ax, size=(7, 4.5))
     if pairs.empty:
-        return explain_empty(ax, "No cell has a bond.")
+        return explain_empty(ax, "There is no bond to count.")
     kinds = [
         "–".join(sorted(types))
         for types in zip(pairs["source_type"], pairs["target_type"], strict=True)
     ]
     names = [f"{plain(p.source, limit=18)}–{plain(p.target, limit=18)}" for p in pairs.itertuples()]
     ranked_bars(ax, names, pairs["n_cells"], kinds, group_colors(kinds))
-    ax.set_xlabel("cells with the bond")
+    ax.set_xlabel("networks with the bond")
     return ax
 
 
@@ -99,7 +99,7 @@ def plot_rate_by_degree(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax, colors = axes(ax), type_colors(table["cell_type"])
     table = table[table["n"] >= _FEWEST_FOR_A_MEAN]
     if table.empty:
-        return explain_empty(ax, "There are too few cells to average over.")
+        return explain_empty(ax, "There are too few networks to average over.")
     commonest = table.groupby("cell_type")["n"].sum().nlargest(_MOST_TYPES).index.sort_values()
     ax.axhline(0, color=GREY, lw=0.8)
     for number, (kind, marker) in enumerate(zip(commonest, "os^Dv<>P", strict=False)):
@@ -115,7 +115,7 @@ def plot_rate_by_degree(table: pd.DataFrame, ax: Axes | None) -> Axes:
             label=plain(kind, limit=24),
         )
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    ax.set(xlabel="bonds of the unit in a cell", ylabel="ln rate, less the unit's mean")
+    ax.set(xlabel="bonds of the unit in one network", ylabel="ln rate, less the unit's mean")
     legend_above(ax, 4)
     return ax
 

@@ -1,7 +1,6 @@
 """Write a study's files."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,14 +8,14 @@ from msbio._analysis.comparison import MethodComparison
 from msbio._analysis.position_test import PositionTest
 from msbio._analysis.study import Study
 from msbio._output.report import study_report
-from mscore._display.page import render_report
+from mscore._display.page import Report, write_report
 from mscore._files.formats import write_csv
 from mscore._files.output import check_writable, write_folder
 from mscore._files.storage import write_network
 from mscore._run.command import command_line
 
 FILES = (
-    *("report.html", "summary.json", "edges.csv", "network.graphml", "network.npz"),
+    *("report.html", "summary.json", "edges.csv", "nodes.csv", "network.graphml", "network.npz"),
     *("cells.csv", "cell_edges.csv", "unit_bonds.csv", "position_test.csv"),
 )
 
@@ -36,8 +35,8 @@ def write_study(
     staging: Path,
     position: PositionTest,
     comparison: MethodComparison | None,
-    first_findings: Sequence[str] = (),
-) -> None:
+    verdict: str = "",
+) -> Report:
     """Write ``FILES`` in a staging folder."""
     cells, compared = study.cells, {}
     if comparison is not None:
@@ -61,5 +60,4 @@ def write_study(
         seed=study.settings["seed"],
         notes=[*study.notes, *position.notes],
     )
-    page = render_report(study_report(study, position, comparison, first_findings))
-    (staging / "report.html").write_text(page, encoding="utf-8")
+    return write_report(study_report(study, position, comparison, verdict), staging)

@@ -77,9 +77,9 @@ def plot_partners(label: Hashable, partners: pd.DataFrame, colors: dict, ax: Axe
     ax = axes(ax, size=(5, 4))
     partners = partners[partners["n_cells"] > 0].head(_MOST_PARTNERS)
     if partners.empty:
-        return explain_empty(ax, f"{label} has no bond in any cell.")
+        return explain_empty(ax, f"{label} has no bond to count.")
     names = [plain(name, limit=18) for name in partners["partner"]]
     ranked_bars(ax, names, partners["n_cells"], list(partners["cell_type"]), colors)
     ax.set_title(f"Unit {plain(label, limit=24)}: main partners", fontsize=10)
-    ax.set_xlabel("cells with the bond")
+    ax.set_xlabel("networks with the bond")
     return ax

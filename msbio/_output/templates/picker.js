@@ -32,7 +32,7 @@ const drawMap = (panel, values) => {
     viewBox: `0 0 ${columns} ${rows ?? 1}`,
     preserveAspectRatio: "none",
     role: "img",
-    "aria-label": `${panel.dataset.map} in each cell, up to ${largest}`,
+    "aria-label": `${panel.dataset.map} in each ${data.noun}, up to ${largest}`,
   });
   picture.style.aspectRatio = rows ? "1" : "2";
   values.forEach((value, cell) => {
@@ -67,13 +67,13 @@ const partnerRow = ([index, cells, coupling], most) => {
 };
 
 const partnerSummary = (unit) => {
-  if (!unit.n_partners) return "This unit has no bond, in any cell or in the pooled graph.";
+  if (!unit.n_partners) return `This unit has no bond, in any ${data.noun} or pooled.`;
   const bonds = total(unit.bonds);
   const shares = unit.by_type.map(([type, n]) => `${type} ${Math.round((100 * n) / bonds)}%`);
   const cut = unit.n_partners > unit.partners.length;
   return [
     `${counted(unit.n_partners, "partner")}${cut ? `; the first ${unit.partners.length} are listed` : ""}.`,
-    shares.length && typed ? `Its bonds in the cells go to: ${shares.join(", ")}.` : "",
+    shares.length && typed ? `Its bonds in single ${data.noun}s go to: ${shares.join(", ")}.` : "",
   ].join(" ");
 };
 
@@ -85,7 +85,7 @@ const show = (index) => {
     `type ${unit.type}`,
     ...(unit.tetrode === null ? [] : [`tetrode ${unit.tetrode}`]),
     counted(total(unit.spikes), "spike"),
-    `${counted(total(unit.bonds), "bond")} in the cells`,
+    `${counted(total(unit.bonds), "bond")} in single ${data.noun}s`,
   ].join(" · ");
   for (const panel of root.querySelectorAll("[data-map]")) drawMap(panel, unit[panel.dataset.map]);
   root.querySelector("#partner-summary").textContent = partnerSummary(unit);
@@ -98,8 +98,8 @@ const show = (index) => {
 };
 
 root.querySelector("#map-axes").textContent = [
-  `${data.layout.axes}. Grey cells have no data. Often visited cells gather more spikes and bonds.`,
-  data.merged ? "Neighbouring cells are joined here to keep the page small." : "",
+  `${data.layout.axes}. Grey means no data. More time gathers more spikes and bonds.`,
+  data.merged ? `Neighbouring ${data.noun}s are joined here to keep the page small.` : "",
 ].join(" ");
 data.units.forEach((unit, index) => select.add(new Option(unit.label, index)));
 select.addEventListener("change", () => show(Number(select.value)));

@@ -19,6 +19,10 @@ def test_flekken_with_the_defaults(flekken):
     assert study.cells["n_bins"].quantile(0.75) == pytest.approx(300, rel=0.05)
     most_frequent = study.recurring_bonds().head(6)
     assert (most_frequent[["source_type", "target_type"]] == "interneuron").all(axis=None)
+    assert "Shared spikes overturn that: with each kept once, p = 0.2" in str(study.tetrode_test())
+    assert (study.pooled.n_bonds, study.n_cell_bonds) == (790, 5438)
+    assert study.summary()["n_bonds_robust"] > 400
+    assert study.n_robust_jitter_null <= 2 < 20 < study.n_bonds_jitter_null
     kept_once = msbio.analyze(flekken, drop_shared_spikes=True)
     assert kept_once.tetrode_test().z_permutation == pytest.approx(0.6, abs=0.2)
 

@@ -41,7 +41,9 @@ def independent_trains(n_units, rate=20, duration=60):
 
 
 def test_pooling_finds_planted_couplings_where_ignoring_position_fails(tmp_path):
-    simulation = msbio.simulate_recording(n_place=40, n_grid=0, n_interneurons=0, seed=3)
+    simulation = msbio.simulate_recording(
+        n_place=40, n_grid=0, n_interneurons=0, duration=600, seed=3
+    )
     msbio.write_nwb(simulation.recording, tmp_path / "rat.nwb")
     recording = msbio.read_recording(tmp_path / "rat.nwb")
     truth = pairs(simulation.couplings)
@@ -56,6 +58,12 @@ def test_pooling_finds_planted_couplings_where_ignoring_position_fails(tmp_path)
     assert has_note(unstratified, "nothing is held fixed")
     assert study.pooled.edges()["coupling"].median() == pytest.approx(0.35, abs=0.04)
     assert study.n_bonds_null <= 1
+    assert unstratified.n_bonds_null <= 1 < 100 < unstratified.n_bonds_jitter_null
+    for each in (study, unstratified):
+        robust = pairs(each.pooled.edges().query("robust"))
+        assert len(robust & truth) >= 9
+        assert len(robust - truth) <= 1
+    assert not [note for note in study.notes if note.code != "large_null" and note.level != "info"]
 
 
 @pytest.mark.parametrize(
@@ -72,10 +80,11 @@ def test_cells_and_pooled_graph_are_what_infer_gives(recording, options):
     found = study.cell_edges.query("cell == @cell").drop(columns="cell").reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected)
     pd.testing.assert_frame_equal(study.network_in(cell).edges(), expected)
-    pooled = mscore.infer(data, strata=binned.cells, prior=options.get("prior", "self-consistent"))
-    found = study.pooled.edges().drop(columns=["dispersion", "robust"])
-    pd.testing.assert_frame_equal(found, pooled.edges())
-    assert has_note(study, "pooled graph is stratified MS") == bool(options)
+    direct = options == {"method": "cavity"}
+    own = options if direct else {"prior": options.get("prior", "self-consistent")}
+    found = study.pooled.edges().drop(columns=["dispersion", "robust", "why_not_robust"])
+    pd.testing.assert_frame_equal(found, mscore.infer(data, strata=binned.cells, **own).edges())
+    assert has_note(study, "pooled graph is stratified MS") == (bool(options) and not direct)
 
 
 def test_results_do_not_depend_on_the_workers(recording):
@@ -106,10 +115,10 @@ def test_cells_without_a_network_stay_with_their_reason(recording):
 def test_a_study_with_no_network_at_all_says_so(recording):
     study = msbio.analyze(recording, grid=2, min_bins=10**6)
     assert study.n_cell_bonds == 0
-    assert has_note(study, "4 of 4 cells got no network")
+    assert has_note(study, "4 of 4 spatial bins got no network")
     assert study.recurring_bonds().empty
     assert study.rate_by_degree().empty
-    assert study.plot_sparsity(Figure().subplots()).texts[0].get_text() == "No cell has a network."
+    assert study.plot_sparsity(Figure().subplots()).texts[0].get_text().startswith("There is no")
 
 
 def test_a_lax_prior_is_exposed_by_the_null(recording, study):
@@ -227,6 +236,12 @@ def test_a_continuous_label_is_cut_into_ranges_and_explains_shared_tuning():
         ({"by": TRIALS.assign(stop=45)}, "two labels apply, go and stop"),
         ({"by": TRIALS.assign(start=1e4, stop=2e4)}, "No bin has a label"),
         ({"by": TRIALS, "extent": [(0, 1)]}, "Give only one"),
+        ({"by": "speed,speed"}, "names 'speed' twice"),
+        ({"by": [TRIALS.head(1), TRIALS.tail(1)]}, "No bin has all the labels"),
+        ({"covariates": "position"}, "add 'position' to by"),
+        ({"window_ms": 10}, "at least 20 ms"),
+        ({"variables": "categorical"}, "Use variables='ordinal'"),
+        ({"variables": "ordinal", "method": "plm"}, "variables belongs to"),
         ({"priors": 1}, "no option 'priors'"),
         ({"min_bins": 1}, "min_bins must be"),
     ],
@@ -250,7 +265,7 @@ def test_bad_arguments_name_the_remedy(recording, study):
 
 
 def test_results_display_their_counts_and_notes(study):
-    assert repr(study).startswith(f"Study(12 units; {study.pooled.n_bonds} pooled bonds, 0 if")
+    assert repr(study).startswith("Study(12 units; 3 robust bonds, 0 if jittered; ")
     assert "not a synapse" in study._repr_html_()
     assert "permutations" in study.tetrode_test()._repr_html_()
     assert "pairs tested" in study.position_test()._repr_html_()

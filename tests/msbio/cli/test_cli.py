@@ -37,7 +37,10 @@ def test_the_demo_finds_what_it_planted(demo):
     n_found = len(planted.merge(edges, on=["source", "target"]))
     assert n_found >= 9
     assert f"planted 10 couplings. The pooled graph has {n_found} of them" in result.stdout
-    assert "not a synapse" in result.stderr
+    assert result.stdout.startswith(f"The 40 units have {edges['robust'].sum()} robust bonds")
+    assert "not a synapse" in (out / "report.html").read_text("utf-8")
+    assert {"tetrode", "cell_type"} < set(pd.read_csv(out / "nodes.csv"))
+    assert "cell_type" in (out / "network.graphml").read_text("utf-8")
     summary = summary_of(out)
     assert summary["n_bonds"] == len(edges) == mscore.load(out).n_bonds
     assert summary["n_cells"] == len(pd.read_csv(out / "cells.csv")) == 400
@@ -51,9 +54,18 @@ def test_the_demo_finds_what_it_planted(demo):
 def test_run_passes_its_options_on_and_records_them(demo, tmp_path):
     path = demo[0] / "simulated.nwb"
     options = "--bin-ms 20 --grid 4x3 --stop 100 --prior sample-size --compare plm --seed 2"
+    options += " --by position --covariates speed --window-ms 60"
     assert invoke("run", path, "--out", tmp_path, *options.split()).exit_code == 0
     recording = msbio.read_recording(path).select(stop=100)
-    study = msbio.analyze(recording, bin_ms=20, grid=(4, 3), prior="sample-size", seed=2)
+    study = msbio.analyze(
+        recording,
+        bin_ms=20,
+        grid=(4, 3),
+        prior="sample-size",
+        seed=2,
+        covariates=["speed"],
+        window_ms=60,
+    )
     summary = summary_of(tmp_path)
     assert {name: summary[name] for name in study.summary()} == study.summary()
     assert summary["plm_overlap"] == study.compare("plm").overlap
@@ -129,4 +141,4 @@ def test_the_report_of_500_units_is_small_and_explains_an_empty_graph(tmp_path, 
     page = open_report(tmp_path / "report.html")
     assert "does not show independence" in page.inner_text("#findings")
     assert "This unit has no bond" in page.inner_text("#partner-summary")
-    assert "cells are joined" in page.inner_text("#map-axes")
+    assert "spatial bins are joined" in page.inner_text("#map-axes")

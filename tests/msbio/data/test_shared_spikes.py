@@ -52,3 +52,24 @@ def test_flekken_has_ten_pairs_to_warn_of(data_dir):
     recording = read_recording(data_dir / "spikes" / "flekken")
     assert len(find_shared_spikes(recording)) == 10
     assert len(find_shared_spikes(recording, min_share=0)) == 31
+
+
+def test_copies_a_few_samples_apart_are_found_across_groups_and_dropped():
+    rng = np.random.default_rng(0)
+    trains = [np.sort(rng.uniform(0, 100, size)) for size in (900, 900, 5000, 5000)]
+    trains[1] = np.sort(np.r_[trains[1], trains[0][::3] + rng.integers(1, 6, 300) / 30_000])
+    recording = Recording.from_arrays(trains, tetrodes=[1, 2, 1, 2])
+    found = find_shared_spikes(recording)
+    assert found[["source", "target"]].to_numpy().tolist() == [["0", "1"]]
+    assert abs(found["n_shared"][0] - 300) < 15
+    assert "groups may be wrong" in shared_spike_notes(found, has_tetrodes=True)[0]
+    after = drop_shared_spikes(recording)
+    assert find_shared_spikes(after).empty
+    assert abs(len(after.spikes[1]) - 900) < 20
+
+
+def test_chance_coincidences_on_a_coarse_clock_are_not_shared_spikes():
+    rng = np.random.default_rng(0)
+    for step, chance in ((0.001, 0.08), (1 / 30, 0.2)):
+        trains = [np.flatnonzero(row) * step for row in rng.random((3, 20_000)) < chance]
+        assert find_shared_spikes(Recording.from_arrays(trains, tetrodes=[1, 1, 1])).empty
