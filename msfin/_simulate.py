@@ -88,6 +88,12 @@ def simulate_market(
 
     During the crisis the first two sectors move as one, and volatility doubles. The last stock
     lists late, and the last but one is delisted early.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> len(msfin.simulate_market(n_sectors=3, sector_size=4).bonds)
+    18
     """
     n_sectors = require_integer("n_sectors", n_sectors, minimum=3)
     sector_size = require_integer("sector_size", sector_size, minimum=2)

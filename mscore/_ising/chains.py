@@ -9,6 +9,8 @@ from scipy.special import logsumexp
 from mscore._run.jit import kernel
 
 N_CHAINS = 128
+# A model with over this share of all bonds is swept in blocks of so many spins.
+_DENSE, _BLOCK = 0.3, 48
 
 
 class Chains:
@@ -35,11 +37,17 @@ class Chains:
 
     def change_model(self, fields: np.ndarray, couplings: Any) -> None:
         """Take other parameters, and reweigh the chains to suit them."""
-        rows = couplings if sparse.issparse(couplings) else sparse.csr_array(couplings)
-        rows = rows.astype(np.float32)
         self._fields = fields[:, None].astype(np.float32) - self._base
+        couplings, n = couplings.astype(np.float32), len(fields)
+        pull = self._fields + couplings @ self.spins / 2
+        self._far: np.ndarray | None = None
+        if n > 2 * _BLOCK and (couplings != 0).sum() > _DENSE * n * n:
+            # BLAS is several times faster, and can sum what a block feels from outside itself.
+            whole = couplings.toarray() if sparse.issparse(couplings) else couplings
+            near = np.equal.outer(*[np.arange(n) // _BLOCK] * 2)
+            self._far, couplings = whole * ~near, whole * near
+        rows = sparse.csr_array(couplings)
         self._bonds = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
-        pull = self._fields + rows @ self.spins / 2
         added = np.sum(self.spins * pull, axis=0, dtype=float)
         self.log_weights += self._beta * (added - self.added)
         self.added = added
@@ -47,8 +55,14 @@ class Chains:
     def sweep(self, beta: float = 1.0) -> None:
         """Move to ``beta``, and redraw each spin of each chain given the others."""
         self.log_weights += (beta - self._beta) * self.added
-        self._beta, state = beta, (self._noise(), self.spins, self.added)
-        _sweep(*self._bonds, self._fields, self._base, np.float32(beta), *state)
+        self._beta, n = beta, len(self.spins)
+        state = self._base, np.float32(beta), self._noise(), self.spins, self.added
+        if self._far is None:
+            _sweep(*self._bonds, 0, self._fields, *state)
+            return
+        for first in range(0, n, _BLOCK):
+            block = slice(first, first + _BLOCK)
+            _sweep(*self._bonds, first, self._fields[block] + self._far[block] @ self.spins, *state)
 
     def anneal(self, n_steps: int) -> "Chains":
         """Go from free spins to the model in even steps."""
@@ -68,6 +82,7 @@ def _sweep(
     start: np.ndarray,
     neighbours: np.ndarray,
     couplings: np.ndarray,
+    first: int,
     fields: np.ndarray,
     base: np.ndarray,
     beta: np.float32,
@@ -75,11 +90,12 @@ def _sweep(
     spins: np.ndarray,
     added: np.ndarray,
 ) -> None:
+    """Redraw the spins from ``first`` on, one for each row of ``fields``."""
     n_chains = spins.shape[1]
     pull = np.empty(n_chains, np.float32)
-    for i in range(len(fields)):
+    for i in range(first, first + len(fields)):
         for r in range(n_chains):
-            pull[r] = fields[i, r]
+            pull[r] = fields[i - first, r]
         # Four neighbours at a time, because storing the sum costs more than adding to it.
         rest = start[i + 1] - (start[i + 1] - start[i]) % 4
         for k in range(start[i], rest, 4):

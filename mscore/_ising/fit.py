@@ -134,7 +134,8 @@ def fit_ising(data: Any, graph: Any, *, fitter: str = "auto", fields: str = "sel
         fitter=" and ".join(used) or "exact",
         converged=not spins_of["stalled"],
         fit_means=smoothed_means(samples.values),
-        fit_notes=tuple(
+        fit_notes=samples.notes
+        + tuple(
             (warning if remark in _WARNINGS else info)(
                 f"fit-{remark}",
                 note.format(

@@ -5,6 +5,7 @@ much of the probability, and only the model's own draws show that.
 """
 
 import numpy as np
+from scipy import linalg
 from scipy.special import logsumexp, softmax
 
 from mscore._ising.chains import N_CHAINS, Chains, pair_sums
@@ -19,6 +20,8 @@ _MAX_VISITS = 2e9
 _RATE, _MOMENTUM = 0.1, 0.9
 # Nats a row. A smaller gain is within the noise of so few draws.
 _LEAST_GAIN = 0.1
+# A mode is strong if it has this many times the variance that it has among coin flips.
+_STRONG_MODE, _MODE_STEPS, _MODE_SWEEPS = 5, 12, 6
 
 
 def overshoots(fit: Fit, moments: Moments, free: np.ndarray) -> bool:
@@ -31,6 +34,30 @@ def overshoots(fit: Fit, moments: Moments, free: np.ndarray) -> bool:
     chains.anneal(_ANNEAL_STEPS)
     excess = chains.added + (side - 1) * base @ chains.spins - in_data
     return bool(excess.mean() > np.sqrt(2 * _LEAST_GAIN * excess.var()) + _LEAST_GAIN)
+
+
+def match_modes(fields: np.ndarray, couplings: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Couplings under which each strong collective mode has the variance that ``products`` gives.
+
+    That variance hangs on the last few percent of the couplings along the mode, which one spin's
+    odds given the others hardly feel.
+    """
+    modes = linalg.eigh(couplings)[1]
+    wanted = np.sum(modes * (products @ modes), axis=0)
+    modes, wanted = modes[:, wanted > _STRONG_MODE], wanted[wanted > _STRONG_MODE]
+    if not len(wanted):
+        return couplings
+    chains = Chains(fields, couplings, 0 * fields, np.random.default_rng(0)).anneal(20)
+    for step in range(_MODE_STEPS):
+        variances = np.zeros(len(wanted))
+        for _ in range(_MODE_SWEEPS):
+            chains.sweep()
+            variances += np.mean((modes.T @ chains.spins) ** 2, axis=1) / _MODE_SWEEPS
+        # Newton's step for a Gaussian mode; later steps shorten, to average out the noise.
+        change = (modes * (1 / variances - 1 / wanted)) @ modes.T * min(1, 4 / (step + 1))
+        couplings = couplings + change - np.diag(np.diag(change))
+        chains.change_model(fields, couplings)
+    return couplings
 
 
 def match_moments(values: np.ndarray, space: Coordinates, start: np.ndarray) -> np.ndarray:

@@ -194,7 +194,7 @@ class IsingModel:
         known = np.zeros(len(self.labels), np.int8)
         if not pd.isna(given).all():
             row = pd.DataFrame([list(given)], columns=pd.Index(self.labels, tupleize_cols=False))
-            known = self._aligned(row)[0]
+            known = as_samples(row, min_variables=1, strict=True).values[0]
         rest = known == 0
         fields = self.fields[rest] + self.couplings[rest] @ known
         return known, fields, self.couplings[np.ix_(rest, rest)]

@@ -21,6 +21,8 @@ _EC_STEPS, _EC_PATIENCE = (0.5, 0.1), 150
 _ANNEAL_STEPS = (32, 128, 512, 2_048, 8_192)
 # Of one run, in visits of a chain to a bond: a few seconds. A spin costs as much as 100 bonds.
 _MAX_ANNEAL_WORK, _SPIN_COST = 5e10, 100
+# Above this many spins, twice the error will do.
+_MANY_SPINS = 150
 # Below this root mean square, the spins' means are no better a start than coin flips.
 _NOTABLE_MEANS = 0.2
 
@@ -163,7 +165,9 @@ def annealed(
         paths.sort(key=lambda path: 2 * path.error - path.value)
         value, error = paths[0].value, max(paths[0].error, abs(paths[0].value - before) / 2)
         work = 4 * n_steps * N_CHAINS * (_SPIN_COST * n + rows.nnz)
-        if error <= _GOOD_ENOUGH or (work > _MAX_ANNEAL_WORK and before < math.inf):
+        if error <= _GOOD_ENOUGH * (1 + (n > _MANY_SPINS)) or (
+            work > _MAX_ANNEAL_WORK and before < math.inf
+        ):
             break
         before, paths = value, paths[: 2 if n_steps > _ANNEAL_STEPS[0] else 3]
     return Partition(value, error, frozenset({"annealing"}))

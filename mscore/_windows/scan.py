@@ -11,7 +11,7 @@ from mscore._base.errors import LimitError
 from mscore._base.limits import require_memory
 from mscore._data.matrices import bond_probability
 from mscore._data.network import Network
-from mscore._data.pairs import count_pairs, pair_ends, pair_number
+from mscore._data.pairs import count_pairs, pair_number
 from mscore._data.samples import Samples
 from mscore._methods.infer import infer_samples
 from mscore._methods.ms.conditioning import condition
@@ -43,6 +43,7 @@ class WindowScan:
     bond_pairs: NDArray[np.int32]  # pair numbers, window after window
     bond_signs: NDArray[np.int8]
     n_selected: NDArray[np.int64]  # per window, plain MS's bonds before any correction
+    n_hidden: NDArray[np.int64]  # per window, the unrecorded causes that were allowed for
 
     @cached_property
     def bond_starts(self) -> NDArray[np.int64]:
@@ -53,7 +54,7 @@ class WindowScan:
     def prior_states(self) -> list[str]:
         """Per window, ``Prior.state``; "" where there is no prior or nothing to test."""
         fixed = self.options.prior != "self-consistent"
-        has_prior = (self.windows.n_pairs > 0) & (self.options.method == "ms")
+        has_prior = (self.windows.n_pairs > 0) & is_pairwise(self.options)
         counts = zip(self.n_selected.tolist(), self.windows.n_pairs.tolist(), strict=True)
         return [
             ("fixed" if fixed else self_consistent_state(*count)) if has else ""
@@ -103,6 +104,8 @@ def scan_windows(
     stops, n_pairs = np.asarray(ends, np.int64), count_pairs(samples.n_variables)
     if ((stops < window) | (stops > samples.n_samples)).any():
         raise IndexError("a window reaches outside the samples")
+    for name in samples.row_data:
+        options.require_accepted(name)
     what = f"Rolling networks of {samples.n_variables:,} variables"
     if samples.n_variables > _MAX_VARIABLES:
         raise LimitError(f"{what} are past the limit of {_MAX_VARIABLES:,}. Use fewer variables.")
@@ -128,8 +131,13 @@ def scan_windows(
     return _joined(parts, sums)
 
 
+def is_pairwise(options: Options) -> bool:
+    """Whether the score is each pair's own evidence, which the prior leaves alone."""
+    return options.record.score.matrix == "confidence"
+
+
 def _is_plain(options: Options) -> bool:
-    return options.method == "ms" and not options.correction
+    return is_pairwise(options) and not options.correction and options.variables == "binary"
 
 
 def _zero_sums(n_pairs: int) -> PerPair:
@@ -144,6 +152,7 @@ def _joined(parts: list[WindowScan], sums: PerPair) -> WindowScan:
         bond_pairs=np.concatenate([part.bond_pairs for part in parts]),
         bond_signs=np.concatenate([part.bond_signs for part in parts]),
         n_selected=np.concatenate([part.n_selected for part in parts]),
+        n_hidden=np.concatenate([part.n_hidden for part in parts]),
     )
 
 
@@ -160,42 +169,71 @@ def _scan_task(
     n = samples.n_variables
     windows = PerWindow(*np.zeros((3, len(ends)), np.int64), *np.zeros((2, len(ends))))
     sums = _zero_sums(count_pairs(n))
-    odds = fixed_odds(options.prior, window, options.expected_ratio) or 0.0
-    table, exact = _window_table(window, options.evidence), options.evidence == "exact"
-    bonds, signs = scan_ms(
-        samples.packed, ends, window, min_rows, table, exact, odds, windows, sums
-    )
-    scan = WindowScan(n, options, windows, sums, bonds, signs, n_selected=windows.n_bonds.copy())
+    bonds, signs = np.empty(0, np.int32), np.empty(0, np.int8)
+    if samples.states is None:
+        odds = fixed_odds(options.prior, window, options.expected_ratio) or 0.0
+        table, exact = _window_table(window, options.evidence), options.evidence == "exact"
+        bonds, signs = scan_ms(
+            samples.packed, ends, window, min_rows, table, exact, odds, windows, sums
+        )
+    n_selected, n_hidden = windows.n_bonds.copy(), np.zeros(len(ends), np.int64)
+    scan = WindowScan(n, options, windows, sums, bonds, signs, n_selected, n_hidden)
     if _is_plain(options):
         return scan
 
     # Counts and covariances are the same for every method. Bonds and scores are not.
     sums.score[:] = 0
     all_bonds, all_signs = [bonds[:0]], [signs[:0]]
-    for w in np.flatnonzero(windows.n_pairs):
-        cut, members = _cut(samples, ends[w], window, min_rows)
+    for w, end in enumerate(ends):
+        cut, members = _cut(samples, end, window, min_rows)
+        if samples.states is None:
+            factors = log_bayes_factors(cut, options.evidence) if windows.n_pairs[w] else np.eye(0)
+            first, second = (e.astype(np.int32) for e in np.nonzero(np.triu(factors > -np.inf, 1)))
+        else:
+            first, second = _count_states(cut, members, scan, w)
+        if not len(first):
+            continue
         network = infer_samples(cut, options)
-        first, second, scores = _scores(cut, network, options)
+        if options.correction:
+            scores = _corrected(cut, network, options, first, second, factors[first, second])
+        else:
+            scores = getattr(network, options.record.score.matrix)[first, second]
         sums.score[pair_number(members[first], members[second], n)] += scores
         found = pair_number(members[network.bonds.first], members[network.bonds.second], n)
         all_bonds.append(np.sort(found).astype(np.int32))
         all_signs.append(network.bonds.columns["sign"][np.argsort(found)].astype(np.int8))
-        windows.n_bonds[w] = network.n_bonds
+        windows.n_bonds[w], n_hidden[w] = network.n_bonds, network.n_hidden or 0
+        n_selected[w] = n_selected[w] if options.correction else network.n_bonds
         windows.epsilon[w] = np.nan if network.epsilon is None else network.epsilon
     return replace(scan, bond_pairs=np.concatenate(all_bonds), bond_signs=np.concatenate(all_signs))
 
 
-def _scores(
-    samples: Samples, network: Network, options: Options
-) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]:
-    """The pairs that could be tested in one window, and the method's score for each."""
-    n = samples.n_variables
-    factors = log_bayes_factors(samples, options.evidence)[~np.tri(n, dtype=bool)]
-    tested = np.flatnonzero(factors > -np.inf)
-    (first, second), factors = pair_ends(tested, n), factors[tested]
-    if options.method != "ms":
-        return first, second, getattr(network, options.record.score.matrix)[first, second]
+def _count_states(
+    cut: Samples, members: NDArray[Any], scan: WindowScan, w: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Fill in what ``scan_ms`` counts, with states numbered in order. Returns the tested pairs."""
+    levels, present = cut.values.astype(float), (cut.values != 0).astype(float)
+    n_rows, sums = present.T @ present, levels.T @ present
+    varies = n_rows * ((levels**2).T @ present) > sums**2
+    first, second = tested = np.nonzero(np.triu(varies & varies.T, 1))
+    covariances = (n_rows * (levels.T @ levels) - sums * sums.T)[tested] / n_rows[tested] ** 2
+    numbers = pair_number(members[first], members[second], scan.n_variables)
+    scan.pairs.n_windows[numbers] += 1
+    scan.pairs.covariance[numbers] += covariances
+    scan.windows.n_variables[w], scan.windows.n_pairs[w] = len(members), len(first)
+    scan.windows.rms_covariance[w] = np.sqrt(np.mean(covariances**2)) if len(first) else np.nan
+    return first, second
 
+
+def _corrected(
+    samples: Samples,
+    network: Network,
+    options: Options,
+    first: NDArray[np.int32],
+    second: NDArray[np.int32],
+    factors: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """The confidence of these pairs given their common neighbours."""
     # η takes no prior, so nor does its correction; the prior only decides who is a neighbour.
     assert network.epsilon is not None
     bonded, hopeful = factors >= -np.log(network.epsilon), np.flatnonzero(factors > 0)
@@ -204,4 +242,4 @@ def _scores(
     given = 2 * condition(samples.packed, pairs, bonds, weights, 1.0, options) - 1
     scores = np.tanh(factors / 2)
     scores[hopeful] = np.where(np.isnan(given), scores[hopeful], given)
-    return first, second, scores
+    return scores

@@ -5,22 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mscore._base.checks import require_integer, require_number
 from mscore._base.errors import InputError
+from mscore._base.notes import info
 from mscore._base.text import counted, with_notes
 from mscore._data.network import Bonds, Network
 from mscore._data.pairs import pair_ends
-from mscore._data.samples import Samples
 from mscore._methods.infer import infer_samples
+from mscore._methods.method import Score
 from mscore._methods.options import Options
-from mscore._windows.scan import WindowScan, scan_windows, window_samples
+from mscore._windows.scan import WindowScan, window_samples
 from msfin._analysis.equilibrium import (
-    Rule,
     equilibrium_network,
+    score_column,
     strongest_bonds,
     tested_pairs,
 )
@@ -31,16 +30,9 @@ from msfin._analysis.window_table import (
     window_notes,
     window_table,
 )
-from msfin._data.panel import (
-    MIN_PRESENCE,
-    Panel,
-    Signs,
-    as_day,
-    as_panel,
-    day_text,
-    days_needed,
-)
-from msfin._output import history_plots as plots
+from msfin._analysis.windows import Windows, read_signs
+from msfin._data.covariates import with_covariates
+from msfin._data.panel import MIN_PRESENCE, Panel, Signs, as_day, as_panel, day_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,8 +64,7 @@ class History:
     @property
     def settings(self) -> dict[str, Any]:
         """The options with which :func:`rolling` makes this history."""
-        own = {"window": self.window, "step": self.step, "min_presence": self.min_presence}
-        return own | self._options.settings()
+        return self._windows.settings | self._options.settings()
 
     @cached_property
     def windows(self) -> pd.DataFrame:
@@ -83,27 +74,27 @@ class History:
         ``n_bonds`` were found. ``sparsity`` is bonds / pairs, and ``bond_ratio`` is the paper's
         bonds / (pairs − bonds). ``c_off`` is the root mean square connected correlation.
         ``epsilon`` and ``prior_state`` describe the prior. ``failure`` is empty, or says why
-        there is no network; the ratios are then NaN.
+        there is no network; the ratios are then NaN. With ``hidden``, ``n_hidden`` counts causes.
         """
-        return window_table(self._scan, self.dates, self._ends, self.window, self._min_days)
+        return window_table(self._scan, self._windows)
 
     @property
     def sparsity(self) -> pd.Series:
-        """The share of tested pairs that are bonds, by date. It rises as the network thickens."""
+        """The density by date: the share of tested pairs that are bonds. The paper calls it so."""
         return self.windows["sparsity"].copy()
 
     @cached_property
     def notes(self) -> list[str]:
-        """What to know before trusting the result, beginning with the notes on the signs."""
+        """What to know before trusting the result, with the notes on the signs."""
         signs = {"bonds in all windows": self._scan.bond_signs}
         return [*self._coverage_notes, *demeaning_note(signs, self._panel.demeaning)]
 
     @cached_property
     def _coverage_notes(self) -> list[str]:
         return [
-            *self._panel.notes,
-            *membership_notes(self._held, self._panel, self._min_days),
             *window_notes(self.windows, self._panel, self._options),
+            *self._panel.notes,
+            *membership_notes(self._windows),
         ]
 
     def equilibrium(self, *, threshold: float | None = None, min_windows: int = 1) -> Network:
@@ -124,10 +115,11 @@ class History:
             Its edge table has the columns of :meth:`pairs`, and ``brief``: whether the pair's
             windows cover less than two window lengths. Its n × n array holds the mean scores.
         """
-        rule = self._rule
+        score, min_windows = self._score, require_integer("min_windows", min_windows)
         if threshold is not None:
-            rule = replace(rule, threshold=require_number("threshold", threshold))
-        return equilibrium_network(self, rule, require_integer("min_windows", min_windows))
+            score = replace(score, threshold=require_number("threshold", threshold))
+        network = equilibrium_network(self._pairs, self._scan, self._windows, score, min_windows)
+        return replace(network, notes=[*self._coverage_notes, *network.notes])
 
     def pairs(self) -> pd.DataFrame:
         """A row per pair that some window could test, the highest mean score first.
@@ -153,12 +145,14 @@ class History:
             raise InputError(
                 f"The window ending {day_text(row.name)} has no network. {row['failure']}"
             )
-        days = window_samples(self._panel.samples, self._ends[index], self.window, self._min_days)
+        end, min_days = self._windows.ends[index], self._windows.min_days
+        days = window_samples(self._panel.samples, end, self.window, min_days)
         network = infer_samples(days, self._options)
         notes = [*network.notes]
         notes += demeaning_note({"bonds": network.bonds.columns["sign"]}, self._panel.demeaning)
         if dates[index] != day:
-            notes.insert(0, f"No window ends on {day_text(day)}; this ends {day_text(row.name)}.")
+            text = f"No window ends on {day_text(day)}; this ends {day_text(row.name)}."
+            notes.insert(0, info("earlier-window", text))
         span = {"start": day_text(row["start"]), "date": day_text(row.name)}
         return replace(network, notes=notes, settings={**network.settings, **span})
 
@@ -168,51 +162,68 @@ class History:
         ``pairs`` is a Network, an edge table or a list of (ticker, ticker). By default it is the
         equilibrium graph. The columns are indexed by ``source`` and ``target``.
         """
-        return PairSeries.of(self, pairs).presence()
+        return self._series(pairs).presence(self._scan)
 
     def correlations(self, pairs: Any = None) -> pd.DataFrame:
         """Dates × pairs: C_ij = ⟨S_i S_j⟩ − ⟨S_i⟩⟨S_j⟩, for ``pairs`` as in :meth:`presence`."""
-        return PairSeries.of(self, pairs).correlations()
+        return self._series(pairs).correlations()
 
     def update(
-        self, new_rows: pd.DataFrame | pd.Series, *, n_jobs: int | None = None, client: Any = None
+        self,
+        new_rows: pd.DataFrame | pd.Series,
+        *,
+        covariates: Any = None,
+        n_jobs: int | None = None,
+        client: Any = None,
     ) -> "History":
         """A new History that adds later days, and computes only the windows that end in them.
 
         ``new_rows`` is a table of signs, or one day as a Series named by its date. New tickers
         are added at the end, and those left out are missing on the new days. Days that the
         history has already must be unchanged. The result equals :func:`rolling` on all the days.
+        A history with ``covariates`` needs those of the new days.
         """
         if isinstance(new_rows, pd.Series):
             new_rows = new_rows.to_frame().T
         if isinstance(new_rows, pd.DataFrame) and not len(new_rows):
             return self
-        panel = self._panel.extended(as_panel(new_rows, min_tickers=1))
-        ends = panel.window_ends(self.window, self.step)[len(self._ends) :]
-        later = self._scan_of(panel.samples, ends, n_jobs, client)
-        return replace(self, _panel=panel, _scan=self._scan.extended(later))
+        new = as_panel(new_rows, min_tickers=1, variables=self._panel.variables)
+        new = with_covariates(new, covariates)
+        ours, theirs = ([] if p.covariates is None else [*p.covariates] for p in (self._panel, new))
+        if set(ours) != set(theirs):
+            raise InputError(
+                f"The history's covariates are {ours or 'none'}, and those of the new days "
+                f"{theirs or 'none'}. Give update the same ones, as covariates=."
+            )
+        windows = replace(self._windows, panel=self._panel.extended(new))
+        ends, samples = windows.ends[len(self.windows) :], windows.panel.samples
+        later = windows.scan(samples, ends, self._options, n_jobs=n_jobs, client=client)
+        return replace(self, _panel=windows.panel, _scan=self._scan.extended(later))
 
     def plot_sparsity(
         self, ax: "Axes | None" = None, *, band: pd.DataFrame | None = None
     ) -> "Axes":
-        """Draw sparsity over time, and the ``band`` from :func:`shuffled_band`."""
-        return plots.plot_sparsity({self._method_name: self.sparsity}, band, ax)
+        """Draw the density over time, and the ``band`` from :func:`shuffled_band`."""
+        return _plots().plot_sparsity({self._method_name: self.sparsity}, band, ax)
 
     def plot_sparsity_against_c_off(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each window's sparsity against the size of its correlations."""
-        return plots.plot_sparsity_against_c_off(self.windows, ax)
+        """Draw each window's density against the size of its correlations."""
+        return _plots().plot_sparsity_against_c_off(self.windows, ax)
 
     def plot_scores(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the histogram of mean scores (for MS, confidences) behind the equilibrium graph."""
-        return plots.plot_scores(self._pairs.columns[self._rule.column], self._rule, ax)
+        return _plots().plot_scores(self._pairs.columns[score_column(self._score)], self._score, ax)
 
     def plot_presence(self, ax: "Axes | None" = None, *, pairs: Any = None) -> "Axes":
         """Draw :meth:`presence`; by default of the 30 strongest lasting bonds."""
-        return plots.plot_presence(self.presence(self._plotted(pairs)), ax)
+        return _plots().plot_presence(self.presence(self._plotted(pairs)), ax)
 
     def plot_correlations(self, ax: "Axes | None" = None, *, pairs: Any = None) -> "Axes":
         """Draw the size of :meth:`correlations`, in the same rows as :meth:`plot_presence`."""
-        return plots.plot_correlations(self.correlations(self._plotted(pairs)), ax)
+        return _plots().plot_correlations(self.correlations(self._plotted(pairs)), ax)
+
+    def _series(self, pairs: Any) -> PairSeries:
+        return PairSeries.of(self._windows, self.equilibrium() if pairs is None else pairs)
 
     def _plotted(self, pairs: Any) -> Any:
         return strongest_bonds(self.equilibrium()) if pairs is None else pairs
@@ -221,54 +232,32 @@ class History:
     def _options(self) -> Options:
         return self._scan.options
 
+    @cached_property
+    def _windows(self) -> Windows:
+        return Windows(self._panel, self.window, self.step, self.min_presence)
+
     @property
-    def _rule(self) -> Rule:
-        return Rule.of(self._options)
+    def _score(self) -> Score:
+        return self._options.record.score
 
     @property
     def _method_name(self) -> str:
         return self._options.record.title
 
-    @property
-    def _min_days(self) -> int:
-        return days_needed(self.window, self.min_presence)
-
-    @cached_property
-    def _ends(self) -> NDArray[np.intp]:
-        return self._panel.window_ends(self.window, self.step)
-
-    @cached_property
-    def _held(self) -> NDArray[np.bool_]:
-        """Windows × stocks: who has days enough to enter."""
-        return self._panel.days_present(self._ends, self.window) >= self._min_days
-
     @cached_property
     def _pairs(self) -> Bonds:
-        return tested_pairs(self._scan, self._rule)
+        return tested_pairs(self._scan)
 
     def _bonds_in(self, index: int) -> Bonds:
         part = slice(*self._scan.bond_starts[index : index + 2])
         ends = pair_ends(self._scan.bond_pairs[part], self._scan.n_variables)
         return Bonds(*ends, {"sign": self._scan.bond_signs[part]})
 
-    def _scan_of(
-        self, samples: Samples, ends: NDArray[np.intp], n_jobs: int | None, client: Any
-    ) -> WindowScan:
-        """Other windows, under the same rules."""
-        return scan_windows(
-            samples,
-            ends,
-            window=self.window,
-            min_rows=self._min_days,
-            options=self._options,
-            n_jobs=n_jobs,
-            client=client,
-        )
-
     def _headline(self) -> str:
-        first, last = (day_text(day) for day in self.windows.index[[0, -1]])
+        ends = self._windows.dates
+        first, last = day_text(ends[0]), day_text(ends[-1])
         return (
-            f"History({counted(len(self.tickers), 'stock')}, {counted(len(self._ends), 'window')} "
+            f"History({counted(len(self.tickers), 'stock')}, {counted(len(ends), 'window')} "
             f"of {self.window} days ending {first} to {last}, method={self._options.method!r})"
         )
 
@@ -281,12 +270,19 @@ class History:
         return notebook_html(self._headline(), self.notes, self.windows)
 
 
+def _plots() -> Any:
+    from msfin._output import history_plots
+
+    return history_plots
+
+
 def rolling(
     signs: Signs,
     *,
     window: int = 200,
     step: int = 1,
     min_presence: float = MIN_PRESENCE,
+    covariates: pd.DataFrame | pd.Series | None = None,
     n_jobs: int | None = None,
     client: Any = None,
     **options: Any,
@@ -296,24 +292,28 @@ def rolling(
     Parameters
     ----------
     signs
-        Dates × tickers, ±1 or NaN, as from :func:`binarize`.
+        Dates × tickers, ±1 or NaN, as from :func:`binarize`. With its ``ties="flat"``, 0 is a
+        third state, and ``variables`` is "ordinal" unless it is given as "categorical".
     window, step
         Days in a window, and between windows. The first window starts on the first day.
     min_presence
         A stock enters a window if it has a sign on at least this share of its days.
+    covariates
+        For ``method="cavity"``: factor returns by date, as from :func:`read_factors`. Bonds are
+        found given these, and a day that lacks one is left out.
     n_jobs, client
         Local workers, or a Dask client or address. The result does not depend on them.
     **options
-        Those of :func:`mscore.infer`, such as ``method``, ``prior`` and ``correction``.
+        Those of :func:`mscore.infer`, such as ``method``, ``correction`` and ``hidden``.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> msfin.rolling(signs, window=200, step=50).windows["n_stocks"].tolist()
+    [39, 39, 39]
     """
-    checked, panel = Options(**options), as_panel(signs)
-    scan = scan_windows(
-        panel.samples,
-        panel.window_ends(window, step),
-        window=window,
-        min_rows=days_needed(window, min_presence),
-        options=checked,
-        n_jobs=n_jobs,
-        client=client,
-    )
+    panel, checked = read_signs(signs, options, covariates)
+    windows = Windows(panel, window, step, min_presence)
+    scan = windows.scan(panel.samples, windows.ends, checked, n_jobs=n_jobs, client=client)
     return History(int(window), int(step), float(min_presence), panel, scan)

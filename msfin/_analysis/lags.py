@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from mscore._base.checks import require_integer
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
+from mscore._base.notes import warning
 from mscore._base.text import counted
 from mscore._display.page import notebook_html
-from msfin._data.panel import Signs, as_panel
+from msfin._data.panel import Panel, Signs, as_panel, variables_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,11 +57,12 @@ class LaggedCorrelations:
         ratio = self.next_day_ratio.max()
         if not ratio > _MEMORY_RATIO:
             return ()
-        return (
+        text = (
             f"Correlations between one day and the next are {ratio:.1f} times those of shuffled "
             "days. The methods take days as independent, so they overstate the evidence for "
-            "bonds. Look for stale prices, or for returns over overlapping periods.",
+            "bonds. Look for stale prices, or for returns over overlapping periods."
         )
+        return (warning("memory", text),)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw ``c_diag`` and ``c_off`` by lag, beside those of shuffled days."""
@@ -102,8 +104,15 @@ def lagged_correlations(
         Days in a window, and between windows. By default windows do not overlap.
     max_lag
         The largest τ, in days.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> bool(msfin.lagged_correlations(signs, max_lag=5).next_day_ratio.max() < 1.5)
+    True
     """
-    panel = as_panel(signs)
+    panel = as_panel(signs, variables=variables_of(signs))
     ends = panel.window_ends(window, window if step is None else step)
     if require_integer("max_lag", max_lag) >= window:
         raise InputError(f"max_lag must be less than the window ({window} days), not {max_lag}.")
@@ -117,18 +126,22 @@ def lagged_correlations(
     for end in ends:
         days = panel.values[max(0, end - window - max_lag) : end]
         orders = (days, rng.permutation(days))
-        rows.append(np.hstack([_root_mean_squares(order, window, max_lag) for order in orders]))
+        rows.append(
+            np.hstack([_root_mean_squares(panel, order, window, max_lag) for order in orders])
+        )
     index = pd.MultiIndex.from_product(
         [panel.dates[ends - 1], range(max_lag + 1)], names=["date", "lag"]
     )
     return LaggedCorrelations(pd.DataFrame(np.vstack(rows), index, _MEASURES), window)
 
 
-def _root_mean_squares(days: NDArray[np.int8], window: int, max_lag: int) -> NDArray[np.float64]:
+def _root_mean_squares(
+    panel: Panel, days: NDArray[np.int8], window: int, max_lag: int
+) -> NDArray[np.float64]:
     """c_diag and c_off (lags × 2) in the last ``window`` days. Days before the data are missing."""
-    padded = np.zeros((window + max_lag, days.shape[1]))
-    padded[-len(days) :] = days
-    products, counts = (_squared_sums(x, max_lag) for x in (padded, np.abs(padded)))
+    padded = np.zeros((2, window + max_lag, days.shape[1]))
+    padded[:, -len(days) :] = panel.signs_of(days), days != 0
+    products, counts = (_squared_sums(x, max_lag) for x in padded)
     return np.sqrt(np.divide(products, counts, out=np.full_like(counts, np.nan), where=counts > 0))
 
 

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mscore._base.checks import require_choice, require_integer
-from mscore._base.errors import InputError, IsingSelectError, LimitError
+from mscore._base.errors import InputError, IsingSelectError
 from mscore._data.samples import Samples
-from mscore._ising.elimination import split_by_width
 from mscore._ising.fit import FIELDS, FITTERS, fit_ising
 from mscore._ising.model import IsingModel
 from mscore._methods.infer import infer_samples
 from mscore._methods.options import Options
 from mscore._run.parallel import parallel_map
+from msfin._analysis.contests import contests
+from msfin._analysis.forecast import Trial, forecast_at, run_trials
 from msfin._analysis.likelihood_notes import failure_notes, likelihood_notes, too_short
+from msfin._analysis.uniform import uniform_gain
 from msfin._analysis.window_table import why_no_network
-from msfin._data.panel import MIN_PRESENCE, Signs, as_panel, days_needed
+from msfin._data.panel import MIN_PRESENCE, Panel, Signs, as_panel, days_needed
 
 _SAMPLES = ("train", "test", "random")
 _COLUMNS = {
@@ -34,9 +38,10 @@ _COLUMNS = {
     "converged": "bool",
     "failure": "object",
 }
+_RIVALS = ["forecast_gain", "forecast_error", "uniform_gain"]
 EMPTY_TABLE = pd.DataFrame(
     index=pd.DatetimeIndex([], name="date"),
-    columns=["model", "train_start", "train_end", *_COLUMNS],
+    columns=["model", "train_start", "train_end", *_COLUMNS, *_RIVALS],
 )
 
 
@@ -47,6 +52,7 @@ def out_of_sample(
     fitter: str = "auto",
     fields: str = "select",
     refit: bool = True,
+    forecast: bool = True,
     min_presence: float = MIN_PRESENCE,
     seed: int = 0,
     n_jobs: int | None = None,
@@ -57,8 +63,8 @@ def out_of_sample(
 
     Windows do not overlap. A model holds the stocks that enter its training window, so the next
     window has no say in it. Missing signs are summed over: a day scores the probability of the
-    signs that it has, and coin flips are scored on the same signs. A day that lacks too many
-    densely bonded stocks to sum over is skipped, and counted in ``n_skipped``.
+    signs that it has, and coin flips are scored on the same signs. ``n_skipped`` counts the days
+    that have none.
 
     Parameters
     ----------
@@ -71,6 +77,8 @@ def out_of_sample(
     refit
         False, with ``method="plm"``, scores PLM's own penalised couplings in place of a fit on
         its graph, and its own fields on the stocks that ``fields`` gives one.
+    forecast
+        False leaves out :func:`forecast`, which takes most of the time.
     seed
         For the random signs.
     **options
@@ -85,10 +93,25 @@ def out_of_sample(
         nats a day. ``exact`` says whether they are exact, ``error`` how far off they may be, and
         ``converged`` whether the fit did. A window that fails keeps its row, with NaN scores and
         the reason in ``failure``. Failed and unconverged windows also raise a warning.
-        ``attrs["notes"]`` has all the notes.
+
+        On the same stocks and days, ``forecast_gain`` is that of :func:`forecast` from all the
+        days before, to within ``forecast_error``. ``uniform_gain`` is that of one coupling for all
+        pairs, fitted on the training window: what subtracting the day's mean gives by itself.
+
+        ``attrs["notes"]`` has all the notes. ``attrs["comparisons"]`` has a record for each
+        ``model`` and ``rival``: the mean ``gain``, its 95% interval from ``low`` to ``high``, and
+        the windows' ``wins``, ``losses`` and ``ties``.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> table = msfin.out_of_sample(signs)
+    >>> bool((table["forecast_gain"] > table["uniform_gain"]).all())
+    True
     """
     recipe = Recipe.of(Options(**options), window, min_presence, fitter, fields, refit)
-    table = score_windows(signs, recipe, seed=seed, n_jobs=n_jobs, client=client)
+    table = score_windows(as_panel(signs), [recipe], forecast, seed, n_jobs=n_jobs, client=client)
     for note in failure_notes(table):
         warnings.warn(note, stacklevel=2)
     return table
@@ -113,6 +136,11 @@ class Recipe:
         require_choice("fitter", fitter, FITTERS)
         require_choice("fields", fields, FIELDS)
         window = require_integer("The likelihood's window", window, minimum=2)
+        for name in options.changed().keys() & {"hidden", "variables"}:
+            raise InputError(
+                f"The out-of-sample likelihood does not extend to {name}={getattr(options, name)!r}"
+                ": its Ising models have two states, and no causes but each other. Leave it out."
+            )
         if not refit and options.method != "plm":
             raise InputError("refit=False scores PLM's own couplings. Add method='plm'.")
         return cls(options, window, days_needed(window, presence), fitter, fields, refit)
@@ -152,15 +180,12 @@ class Recipe:
     def _scores(self, signs: dict[str, NDArray[np.int8]]) -> dict[str, Any]:
         columns = tuple(range(signs["train"].shape[1]))
         model = self.fit(Samples(signs["train"], columns))
-        summable = {name: _summable_days(model, signs[name]) for name in ("train", "test")}
-        summable["random"] = summable["test"]
-        signs = {name: days[summable[name]] for name, days in signs.items()}
         scores = {name: model.log_likelihood(Samples(signs[name], columns)) for name in signs}
         return {
             "n_stocks": len(columns),
             "n_bonds": np.count_nonzero(model.couplings) // 2,
             "n_fields": np.count_nonzero(model.fields),
-            "n_skipped": np.sum(~summable["test"]),
+            "n_skipped": np.sum(~signs["test"].any(axis=1)),
             **scores,
             "coin_flips": _coin_flips(signs["test"]),
             # Rounded, so that a model with no parameters does not beat coin flips by 1e-15.
@@ -175,31 +200,47 @@ class Recipe:
 
 
 def score_windows(
-    signs: Signs, recipe: Recipe, *, seed: int, n_jobs: int | None, client: Any
+    panel: Panel, recipes: list[Recipe], forecast: bool, seed: int, **workers: Any
 ) -> pd.DataFrame:
-    """The table of :func:`out_of_sample`, with its notes in ``attrs``."""
-    panel, window = as_panel(signs), recipe.window
-    seed = require_integer("seed", seed, minimum=0)
+    """The tables of :func:`out_of_sample`, one after another, for recipes of one window."""
+    window, seed = recipes[0].window, require_integer("seed", seed, minimum=0)
     if len(panel.dates) < 2 * window:
         raise InputError(too_short(len(panel.dates), window))
     ends = panel.window_ends(2 * window, window)
     tasks = [(panel.values[end - 2 * window : end], [seed, int(end)]) for end in ends]
-    rows = parallel_map(recipe.score, tasks, n_jobs=n_jobs, client=client, description="Fits")
-    table = pd.DataFrame(list(rows), panel.dates[ends - 1], list(_COLUMNS)).astype(_COLUMNS)
-    table.insert(0, "model", recipe.model)
-    table.insert(1, "train_start", panel.dates[ends - 2 * window])
-    table.insert(2, "train_end", panel.dates[ends - window - 1])
-    table.attrs["notes"] = likelihood_notes(table)
-    return table
+    trials = run_trials(panel.values, ends - window, **workers) if forecast else None
+    score_rivals = partial(_score_rivals, panel.values, recipes[0], trials)
+    rivals = list(parallel_map(score_rivals, ends - window, **workers, description="Forecasts"))
+    tables = []
+    for recipe in recipes:
+        rows = parallel_map(recipe.score, tasks, **workers, description="Fits")
+        table = pd.DataFrame(list(rows), panel.dates[ends - 1], list(_COLUMNS)).astype(_COLUMNS)
+        table.insert(0, "model", recipe.model)
+        table.insert(1, "train_start", panel.dates[ends - 2 * window])
+        table.insert(2, "train_end", panel.dates[ends - window - 1])
+        table[_RIVALS] = rivals
+        tables.append(table)
+    joined = pd.concat(tables)
+    notes = [note for table in tables for note in likelihood_notes(table)]
+    joined.attrs = {"notes": notes, "comparisons": contests(joined)}
+    return joined
 
 
-def _summable_days(model: IsingModel, signs: NDArray[np.int8]) -> NDArray[np.bool_]:
-    """Which days lack few enough densely bonded stocks for the sum over them to be made."""
-    patterns, pattern_of = np.unique(signs == 0, axis=0, return_inverse=True)
-    summable = [not split_by_width(model.couplings[np.ix_(p, p)]).too_wide for p in patterns]
-    if not any(summable):
-        raise LimitError("Every day lacks too many densely bonded stocks to sum over.")
-    return np.array(summable)[pattern_of.ravel()]
+def _score_rivals(
+    values: NDArray[np.int8], recipe: Recipe, trials: Mapping[int, Trial] | None, start: int
+) -> tuple[float, float, float]:
+    """The ``_RIVALS`` of the window that begins at the row ``start``."""
+    train = values[start - recipe.window : start]
+    members = np.count_nonzero(train, axis=0) >= recipe.min_days
+    test = values[start : start + recipe.window, members]
+    if members.sum() < 2 or not test.any():
+        return math.nan, math.nan, math.nan
+    uniform = uniform_gain(train[:, members], test)
+    if trials is None:
+        return math.nan, math.nan, uniform
+    model = forecast_at(values[:start, members], start, trials, members[members])
+    gain = model.log_likelihood(Samples(test, tuple(model.labels))) - _coin_flips(test)
+    return gain, model.log_partition_error, uniform
 
 
 def _coin_flips(signs: NDArray[np.int8]) -> float:

@@ -11,8 +11,9 @@ from mscore._base.errors import InputError
 from mscore._data.network import Network
 from mscore._display.page import notebook_html
 from mscore._windows.scan import WindowScan
+from msfin._analysis.equilibrium import score_column
 from msfin._analysis.history import History, rolling
-from msfin._output.history_plots import plot_sparsity
+from msfin._data.panel import Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,11 +60,15 @@ class PlmComparison:
         names = {"both": "both", "left_only": self.history._options.method, "right_only": "plm"}
         table["found_by"] = table["found_by"].astype(str).map(names)
         for each in both:
-            table = table.merge(each.pairs()[[*keys, each._rule.column]], how="left")
-        return table.sort_values(self.history._rule.column, ascending=False, ignore_index=True)
+            table = table.merge(each.pairs()[[*keys, score_column(each._score)]], how="left")
+        return table.sort_values(
+            score_column(self.history._score), ascending=False, ignore_index=True
+        )
 
     def plot(self, ax: "Axes | None" = None, *, band: pd.DataFrame | None = None) -> "Axes":
-        """Draw both methods' sparsity over time."""
+        """Draw both methods' density over time."""
+        from msfin._output.history_plots import plot_sparsity
+
         curves = {each._method_name: each.sparsity for each in (self.history, self.plm)}
         return plot_sparsity(curves, band, ax)
 
@@ -95,11 +100,19 @@ def compare_plm(
     """Run PLM in the windows of a history, and count the bonds that the two share.
 
     ``penalty`` is that of :func:`mscore.infer`; the default is the paper's.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> msfin.compare_plm(msfin.rolling(signs, step=100)).overlap > 0.8
+    True
     """
     if not isinstance(history, History) or history._options.method == "plm":
         raise InputError(
             "compare_plm needs a history made by msfin.rolling with method 'ms' or 'cavity'."
         )
+    require_comparable(history._panel)
     plm = rolling(
         history._panel,
         window=history.window,
@@ -116,6 +129,15 @@ def compare_plm(
         "n_shared": _count_shared(history._scan, plm._scan),
     }
     return PlmComparison(history, plm, pd.DataFrame(columns))
+
+
+def require_comparable(panel: Panel) -> None:
+    """Refuse the signs that PLM cannot take."""
+    if panel.variables != "binary" or panel.covariates is not None:
+        raise InputError(
+            "The comparison with PLM (compare_plm, --compare) does not extend to flat signs or to "
+            "covariates (--factors). Leave it out."
+        )
 
 
 def _count_shared(ours: WindowScan, theirs: WindowScan) -> list[int]:

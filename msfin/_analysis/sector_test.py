@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mscore._base.errors import InputError
+from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.network import Network
 from mscore._display.page import notebook_html
@@ -53,7 +54,7 @@ class SectorTest:
         """Draw the bonds within sectors against the permutations' histogram."""
         from msfin._output.plots import plot_sector_test
 
-        return plot_sector_test(self, ax=ax)
+        return plot_sector_test(self.null, self.n_within, self.n_bonds, ax)
 
     def __str__(self) -> str:
         if math.isnan(self.p_value):
@@ -83,6 +84,14 @@ def sector_test(
         Such as ``history.equilibrium()`` or ``history.network_at(date)``.
     sectors
         The sector of each ticker: a dict, or a Series from :func:`read_sectors`.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> market = msfin.simulate_market(n_days=300)
+    >>> network = msfin.rolling(msfin.binarize(market.prices), step=50).equilibrium()
+    >>> msfin.sector_test(network, market.sectors).p_value < 0.001
+    True
     """
     if not isinstance(network, Network):
         raise InputError(
@@ -136,23 +145,25 @@ def sectors_of(tickers: Sequence[Hashable], sectors: Sectors) -> pd.Series:
     return known
 
 
-def _obstacle(n_bonds: int, chance: float) -> list[str]:
+def _obstacle(n_bonds: int, chance: float) -> list[Note]:
     """Why there is no p-value, if there is none."""
+    opening = "The sector test was not made"
     if n_bonds == 0:
-        return ["The sector test was not made: no bond joins two stocks that have a sector."]
+        return [info("no-sector-test", f"{opening}: no bond joins two stocks that have a sector.")]
     if chance in (0, 1):
         reason = "all stocks are in one sector" if chance else "no two stocks share a sector"
-        return [f"The sector test was not made: {reason}."]
+        return [warning("no-sector-test", f"{opening}: {reason}.")]
     return []
 
 
-def _coverage_notes(unknown: list[Hashable], n_bonds: int) -> list[str]:
+def _coverage_notes(unknown: list[Hashable], n_bonds: int) -> list[Note]:
     if not unknown:
         return []
-    return [
+    text = (
         f"The sector test leaves out {counted(len(unknown), 'stock')} without a sector, and "
         f"{counted(n_bonds, 'bond')} that they have: {name_some(unknown)}."
-    ]
+    )
+    return [(warning if n_bonds else info)("no-sector", text)]
 
 
 def _by_sector(

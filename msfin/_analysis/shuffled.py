@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from mscore._base.checks import require_integer
 from mscore._base.errors import InputError
 from mscore._data.samples import Samples
+from mscore._methods.options import Options
 from mscore._trust.resampling import shuffle_columns
 from msfin._analysis.history import History, rolling
+from msfin._analysis.windows import Windows
 
 # A new era begins when this share of the stocks has come or gone.
 _TURNOVER, _MAX_ERAS = 0.2, 20
@@ -31,9 +33,9 @@ def shuffled_band(
     n_jobs: int | None = None,
     client: Any = None,
 ) -> pd.DataFrame:
-    """The sparsity of windows whose days are drawn at random, without replacement.
+    """The density of windows whose days are drawn at random, without replacement.
 
-    Whole days are drawn, which keeps the bonds and destroys their change over time. Sparsity
+    Whole days are drawn, which keeps the bonds and destroys their change over time. A density
     that swings wider than this band is evidence of such change, and not of the bonds themselves.
 
     Where the stocks come and go, the history is cut into eras of nearly the same stocks. Each
@@ -43,16 +45,26 @@ def shuffled_band(
     -------
     DataFrame
         The draws' ``mean`` and ``std``, and the number of the ``era``, by the history's dates.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> list(msfin.shuffled_band(msfin.rolling(signs, step=50), n_draws=20))
+    ['mean', 'std', 'era']
     """
     if not isinstance(history, History):
         raise InputError("shuffled_band needs a History. Make one with msfin.rolling(signs).")
     n_draws = require_integer("n_draws", n_draws, minimum=2)
     rng = np.random.default_rng(require_integer("seed", seed, minimum=0))
+    workers = {"n_jobs": n_jobs, "client": client}
     working = np.flatnonzero(history.windows["n_pairs"])
     band = pd.DataFrame(np.nan, history.windows.index, ["mean", "std", "era"])
-    for number, era in enumerate(_eras(history._held[working]), 1):
-        pool = _pool(history, working[era[len(era) // 2]])
-        draws = pd.Series(_sparsity_of_draws(history, pool, n_draws, rng, n_jobs, client))
+    for number, era in enumerate(_eras(history._windows.held[working]), 1):
+        pool = _pool(history._windows, working[era[len(era) // 2]])
+        draws = pd.Series(
+            _densities(history._windows, history._options, pool, n_draws, rng, workers)
+        )
         band.iloc[working[era]] = draws.mean(), draws.std(), number
     return band.astype({"era": "Int64"})
 
@@ -83,29 +95,29 @@ def _eras(held: NDArray[np.bool_], turnover: float = _TURNOVER) -> list[NDArray[
     return eras
 
 
-def _pool(history: History, index: int) -> NDArray[np.int8]:
+def _pool(windows: Windows, index: int) -> Samples:
     """The signs of one window's stocks, on its own days and all others that are well attended."""
-    values = history._panel.values[:, history._held[index]]
-    usable = np.count_nonzero(values, axis=1) >= _ATTENDANCE * values.shape[1]
-    usable[history._ends[index] - history.window : history._ends[index]] = True
-    return values[usable]
+    samples = windows.panel.samples.columns(np.flatnonzero(windows.held[index]))
+    usable = np.count_nonzero(samples.values, axis=1) >= _ATTENDANCE * samples.n_variables
+    usable[windows.ends[index] - windows.length : windows.ends[index]] = True
+    return samples.rows(usable)
 
 
-def _sparsity_of_draws(
-    history: History,
-    pool: NDArray[np.int8],
+def _densities(
+    windows: Windows,
+    options: Options,
+    pool: Samples,
     n_draws: int,
     rng: np.random.Generator,
-    n_jobs: int | None,
-    client: Any,
+    workers: dict[str, Any],
 ) -> NDArray[np.float64]:
-    window, shares = history.window, []
-    batch = max(1, _VALUES_AT_ONCE // (window * pool.shape[1]))
+    length, shares = windows.length, []
+    batch = max(1, _VALUES_AT_ONCE // (length * pool.n_variables))
     for done in range(0, n_draws, batch):
         count = min(batch, n_draws - done)
-        days = np.concatenate([rng.choice(len(pool), window, replace=False) for _ in range(count)])
-        draws = Samples(pool[days], tuple(range(pool.shape[1])))
-        found = history._scan_of(draws, window * np.arange(1, count + 1), n_jobs, client).windows
+        days = [rng.choice(pool.n_samples, length, replace=False) for _ in range(count)]
+        ends = length * np.arange(1, count + 1)
+        found = windows.scan(pool.rows(np.concatenate(days)), ends, options, **workers).windows
         tested = found.n_pairs > 0
         shares.append(found.n_bonds[tested] / found.n_pairs[tested])
     return np.concatenate(shares)

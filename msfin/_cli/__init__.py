@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mscore._cli import common as cli
+from msfin._cli.lead_lag import lead_lag
 from msfin._cli.prices import PriceInput, fetch, price_options, signs
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ _DEMO_PRICES, _DEMO_SECTORS = "simulated_prices.csv", "simulated_sectors.csv"
 main = cli.command_group("msfin", "Find which stocks move together, and when.")
 main.add_command(signs)
 main.add_command(fetch)
+main.add_command(lead_lag)
 
 
 def _count(*names: str, default: int, help: str, minimum: int = 1) -> Any:
@@ -49,7 +51,7 @@ _study_options = cli.options(
     ),
     click.option(
         "--fitter",
-        type=click.Choice(["auto", "exact", "ec", "mean-field"]),
+        type=click.Choice(["auto", "exact", "ec", "mean-field", "pseudo-likelihood"]),
         default="auto",
         show_default=True,
         help="How the likelihood's models are fitted.",
@@ -60,6 +62,11 @@ _study_options = cli.options(
         default="select",
         show_default=True,
         help="Which stocks get a field in those models.",
+    ),
+    click.option(
+        "--forecast/--no-forecast",
+        default=True,
+        help="Score a forecast from all earlier days beside those models.  [default: on]",
     ),
     cli.seed_option,
     cli.parallel_options,
@@ -72,26 +79,39 @@ _study_options = cli.options(
     "--sectors", type=Path, metavar="FILE", help="Tickers and sectors, to colour by and to test."
 )
 @click.option("--sector-column", metavar="NAME", help="The column of sectors in that file.")
+@click.option(
+    "--factors",
+    type=Path,
+    multiple=True,
+    metavar="FILE",
+    help="For cavity: a market index or a Fama-French file, to find bonds given. May be repeated.",
+)
 @_study_options
 @price_options
 def run(
-    price_input: PriceInput, out: Path, sectors: Path | None, sector_column: str | None, **how: Any
+    price_input: PriceInput,
+    out: Path,
+    sectors: Path | None,
+    sector_column: str | None,
+    factors: tuple[Path, ...],
+    **how: Any,
 ) -> None:
     """Infer a network in every rolling window of prices, and test the result.
 
     PATH is a file or a folder of prices or returns. Writes report.html, edges.csv (the lasting
-    bonds), network.graphml, network.npz, windows.csv, likelihood.csv, lags.csv and summary.json.
+    bonds), nodes.csv, network.graphml, network.npz, windows.csv, likelihood.csv, lags.csv,
+    summary.json and figures/.
     """
     from mscore._base.text import name_some
     from mscore._files.output import write_folder
     from msfin._output.save import write_study
 
     _check_before_reading(out, how, _TABLES)
-    study = _study_files(price_input, sectors, sector_column, how)
+    study = _study_files(price_input, sectors, sector_column, how, factors)
     names = name_some((path.absolute().name for path in price_input.paths), 3)
     with write_folder(out) as staging:
-        write_study(study, staging, title=f"Stock networks in {names}")
-    _print_study(study, out)
+        report = write_study(study, staging, title=f"Stock networks in {names}")
+    cli.print_report(report, out)
 
 
 @main.command()
@@ -119,9 +139,9 @@ def demo(out: Path, **how: Any) -> None:
         study = _study_files(prices, staging / _DEMO_SECTORS, None, how)
         published = {"paths": [str(out / _DEMO_PRICES)], "sectors": str(out / _DEMO_SECTORS)}
         study = replace(study, settings=study.settings | published)
-        write_study(study, staging, title="Stock networks in a simulated market")
+        report = write_study(study, staging, title="Stock networks in a simulated market")
     click.echo("This market is simulated.")
-    _print_study(study, out)
+    cli.print_report(report, out)
     click.echo("\n".join(["", "Against the planted answer:", *market.check(study.history)]))
 
 
@@ -135,30 +155,28 @@ def _check_before_reading(out: Path, how: dict[str, Any], names: tuple[str, ...]
 
 
 def _study_files(
-    prices: PriceInput, sector_file: Path | None, sector_column: str | None, how: dict[str, Any]
+    prices: PriceInput,
+    sector_file: Path | None,
+    sector_column: str | None,
+    how: dict[str, Any],
+    factors: tuple[Path, ...] = (),
 ) -> "Study":
     from dataclasses import replace
 
     from msfin._analysis.study import analyze
+    from msfin._readers.factors import read_factors
     from msfin._readers.sectors import read_sectors
 
     table, sectors = prices.signs(), None
     if sector_file is not None:
         sectors = read_sectors(sector_file, tickers=table.columns, sector_column=sector_column)
-    options = dict(how)
+    options = dict(how, covariates=read_factors(list(factors), signs=table) if factors else None)
     study = analyze(table, sectors=sectors, **options.pop("inference"), **options)
     settings = {
         **prices.settings(),
         "returns": table.attrs["returns"],
         "sectors": sector_file and str(sector_file),
         "sector_column": sector_column,
+        **({"factors": [str(path) for path in factors]} if factors else {}),
     }
     return replace(study, settings=study.settings | settings)
-
-
-def _print_study(study: "Study", out: Path) -> None:
-    from mscore._base.text import printable
-
-    cli.print_notes(study.notes)
-    click.echo("\n".join(map(printable, study.findings)))
-    click.echo(f"Wrote {click.format_filename(out / 'report.html')} and the tables beside it.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,19 +11,22 @@ from numpy.typing import NDArray
 
 from mscore._base.checks import require_integer, require_number
 from mscore._base.errors import InputError
+from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.samples import Samples
-from mscore._data.validate import as_samples
+from mscore._data.validate import NotBinaryError, as_labels, as_samples
 
 MIN_PRESENCE = 0.8
 _SHORTEST_WINDOW = 2
+_STATES = ("down", "flat", "up")
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Signs in date order: ``values`` is days × tickers, with +1, −1 and 0 for missing.
 
-    ``demeaning`` is the ``demean`` of :func:`binarize`, or None if that is not known.
+    If ``variables`` is not "binary", the values are 1 for down, 2 for flat and 3 for up instead.
+    ``demeaning`` and ``returns`` are as :func:`binarize` made them, or None if that is not known.
     """
 
     values: NDArray[np.int8]
@@ -31,10 +34,19 @@ class Panel:
     tickers: tuple[Hashable, ...]
     demeaning: str | None = None
     notes: tuple[str, ...] = ()
+    returns: str | None = None
+    variables: str = "binary"
+    covariates: pd.DataFrame | None = None  # a row of numbers for each day
 
     @property
     def samples(self) -> Samples:
-        return Samples(self.values, self.tickers)
+        states = None if self.variables == "binary" else (_STATES,) * len(self.tickers)
+        covariates = None if self.covariates is None else self.covariates.to_numpy()
+        return Samples(self.values, self.tickers, states=states, covariates=covariates)
+
+    def signs_of(self, values: NDArray[np.int8]) -> NDArray[np.int8]:
+        """Some of ``values`` as −1 and +1, with 0 both for flat and for missing."""
+        return values if self.variables == "binary" else (values - 2) * (values != 0)
 
     def window_ends(self, window: int, step: int) -> NDArray[np.intp]:
         """The row after each window. They count from the first day, so later days move none."""
@@ -62,20 +74,37 @@ class Panel:
         added[:, columns] = new.values
         later = new.dates > self.dates[-1]
         _require_repeats(new, ~later, self.dates, old, columns)
-        return Panel(
-            np.concatenate([old, added[later]]),
-            self.dates.append(new.dates[later].as_unit(self.dates.unit)),
-            tickers,
-            self.demeaning,
-            tuple(dict.fromkeys(self.notes + new.notes)),
+        covariates = self.covariates
+        if covariates is not None and new.covariates is not None:
+            covariates = pd.concat([covariates, new.covariates[later]])
+        return replace(
+            self,
+            values=np.concatenate([old, added[later]]),
+            dates=self.dates.append(new.dates[later].as_unit(self.dates.unit)),
+            tickers=tickers,
+            notes=tuple(dict.fromkeys(self.notes + new.notes)),
+            covariates=covariates,
         )
 
 
 Signs: TypeAlias = pd.DataFrame | Panel
 
 
-def as_panel(signs: Any, *, min_tickers: int = 2) -> Panel:
+def variables_of(signs: Any, given: str | None = None) -> str:
+    """The option ``variables``: as given, or else "ordinal" for signs that were made with flats."""
+    if isinstance(signs, Panel):
+        return signs.variables
+    flat = isinstance(signs, pd.DataFrame) and signs.attrs.get("ties") == "flat"
+    return given or ("ordinal" if flat else "binary")
+
+
+def as_panel(signs: Any, *, min_tickers: int = 2, variables: str = "binary") -> Panel:
     """Validate a DataFrame of dates × tickers. A Panel passes through."""
+    if variables == "binary" and variables_of(signs) != "binary":
+        raise InputError(
+            "This needs signs that are up or down, and does not extend to flat ones (ties='flat', "
+            "variables='ordinal' or 'categorical'). Make the signs without ties='flat' (--ties)."
+        )
     if isinstance(signs, Panel):
         return signs
     if not isinstance(signs, pd.DataFrame):
@@ -86,16 +115,35 @@ def as_panel(signs: Any, *, min_tickers: int = 2) -> Panel:
     attrs = signs.attrs
     if "date" in signs.columns:
         signs = signs.set_index("date")
-    dates = _as_dates(signs.index)
+    dates = as_dates(signs.index, "signs")
+    values = _values(signs, min_tickers, variables)
+    values, dates, notes = _in_date_order(values, dates)
+    if variables != "binary" and not (values == 2).any() and len(values) > 1:
+        text = "No sign is flat. To keep unchanged prices apart, use ties='flat' (--ties flat)."
+        notes.append(info("no-flats", text))
+    ready = attrs.get("returns") == "signs"
+    return Panel(
+        values,
+        dates,
+        as_labels(signs.columns),
+        demeaning=None if ready else attrs.get("demean"),
+        notes=(*attrs.get("notes", ()), *notes),
+        returns=None if ready else attrs.get("returns"),
+        variables=variables,
+    )
+
+
+def _values(signs: pd.DataFrame, min_tickers: int, variables: str) -> NDArray[np.int8]:
+    flat = np.zeros(signs.shape, bool) if variables == "binary" else signs.isin([0]).to_numpy(bool)
     try:
-        samples = as_samples(signs, min_variables=min_tickers)
-    except InputError as error:
-        if "binary" not in str(error) and "codings" not in str(error):
-            raise
-        raise InputError(f"{error} msfin.binarize turns prices or returns into signs.") from None
-    values, dates, notes = _in_date_order(samples.values, dates)
-    demeaning = None if attrs.get("returns") == "signs" else attrs.get("demean")
-    return Panel(values, dates, samples.labels, demeaning, (*attrs.get("notes", ()), *notes))
+        rest = signs.mask(flat) if flat.any() else signs
+        values = as_samples(rest, min_variables=min_tickers, strict=True).values
+    except NotBinaryError as error:
+        remedy = "msfin.binarize turns prices or returns into signs."
+        if (signs.isin([-1, 0, 1]) | signs.isna()).all(axis=None):
+            remedy = "If 0 means flat, give rolling or analyze variables='ordinal'."
+        raise InputError(f"{error} {remedy}") from None
+    return values if variables == "binary" else (values + 2) * (flat | (values != 0))
 
 
 def days_needed(window: int, min_presence: float) -> int:
@@ -131,7 +179,7 @@ def day_text(day: pd.Timestamp) -> str:
     return str(day).removesuffix(" 00:00:00")
 
 
-def _as_dates(index: pd.Index) -> pd.DatetimeIndex:
+def as_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     dates = None
@@ -143,7 +191,7 @@ def _as_dates(index: pd.Index) -> pd.DatetimeIndex:
     if not isinstance(dates, pd.DatetimeIndex) or dates.hasnans:
         wrong = index[0 if dates is None else dates.isna().argmax()]
         raise InputError(
-            f"The rows of the signs must be labelled by dates, but one is labelled {wrong}. Give "
+            f"The rows of the {what} must be labelled by dates, but one is labelled {wrong}. Give "
             "them a DatetimeIndex, as msfin.binarize does, or use mscore.infer, which needs none."
         )
     return dates.tz_localize(None).rename("date")
@@ -151,28 +199,30 @@ def _as_dates(index: pd.Index) -> pd.DatetimeIndex:
 
 def _in_date_order(
     values: NDArray[np.int8], dates: pd.DatetimeIndex
-) -> tuple[NDArray[np.int8], pd.DatetimeIndex, list[str]]:
+) -> tuple[NDArray[np.int8], pd.DatetimeIndex, list[Note]]:
     """Sort the days, and drop exact repeats, which would count as fresh evidence."""
     notes = []
     if not dates.is_monotonic_increasing:
         order = np.argsort(dates, kind="stable")
         values, dates = values[order], dates[order]
-        notes.append("The rows were not in date order, and were sorted.")
+        notes.append(info("sorted", "The rows were not in date order, and were sorted."))
     repeats = np.flatnonzero(dates.duplicated())
     clashes = repeats[(values[repeats] != values[repeats - 1]).any(axis=1)]
     if clashes.size:
         raise InputError(
-            f"The signs have different rows for one date: {_name_days(dates[clashes].unique())}. "
+            f"The signs have different rows for one date: {name_days(dates[clashes].unique())}. "
             "Keep one row for each date."
         )
     if repeats.size:
-        notes.append(f"Rows that repeat another were left out: {_name_days(dates[repeats])}.")
+        text = f"Rows that repeat another were left out: {name_days(dates[repeats])}."
+        notes.append(info("repeated-days", text))
     values, dates = np.delete(values, repeats, axis=0), dates.delete(repeats)
     if len(empty := dates[~values.any(axis=1)]):
-        notes.append(
-            f"No stock has a sign on {counted(len(empty), 'day')}: {_name_days(empty)}. They "
+        text = (
+            f"No stock has a sign on {counted(len(empty), 'day')}: {name_days(empty)}. They "
             "count as days of their windows; signs.dropna(how='all') removes them."
         )
+        notes.append(warning("empty-days", text))
     return np.ascontiguousarray(values), dates, notes
 
 
@@ -197,5 +247,5 @@ def _require_repeats(
         )
 
 
-def _name_days(days: pd.DatetimeIndex) -> str:
+def name_days(days: pd.DatetimeIndex) -> str:
     return name_some(map(day_text, days), 5)

@@ -1,4 +1,4 @@
-"""Plots of a history: its sparsity, its pairs' mean scores, and its bonds over time."""
+"""Plots of a history: its density, its pairs' mean scores, and its bonds over time."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,14 @@ import pandas as pd
 
 from mscore._display.charts import explain_empty, legend_above
 from mscore._display.style import GREY, INK, NEGATIVE, PALETTE, POSITIVE, axes, plain
-from msfin._analysis.equilibrium import Rule
+from mscore._methods.method import Score
 from msfin._output.plots import date_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_SPARSITY = "Sparsity (bonds / pairs)"
+_DENSITY = "Density (bonds / pairs)"
 _ABSENT = "#D5D9DE"
 
 
@@ -37,7 +37,7 @@ def plot_sparsity(
     for (name, curve), color in zip(curves.items(), (POSITIVE, GREY), strict=False):
         marker = "." if len(curve) < 100 else ""
         ax.plot(curve, color=color, linewidth=1, marker=marker, label=name)
-    ax.set_ylabel(_SPARSITY)
+    ax.set_ylabel(_DENSITY)
     ax.set_ylim(bottom=0)
     ax.margins(x=0.01)
     date_axis(ax)
@@ -60,24 +60,24 @@ def plot_sparsity_against_c_off(windows: pd.DataFrame, ax: "Axes | None" = None)
     )
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     ax.figure.colorbar(dots, ax=ax, ticks=locator, format=dates.ConciseDateFormatter(locator))
-    ax.set(xlabel="C_off: root mean square connected correlation", ylabel=_SPARSITY)
+    ax.set(xlabel="C_off: root mean square connected correlation", ylabel=_DENSITY)
     return ax
 
 
-def plot_scores(scores: np.ndarray, rule: Rule, ax: "Axes | None" = None) -> "Axes":
+def plot_scores(scores: np.ndarray, score: Score, ax: "Axes | None" = None) -> "Axes":
     """The histogram of every pair's mean score, cut at the equilibrium threshold."""
     ax = axes(ax)
-    low, high = rule.bounds or (scores.min(initial=0), scores.max(initial=2 * rule.threshold))
+    low, high = score.bounds or (scores.min(initial=0), scores.max(initial=2 * score.threshold))
     # The threshold is a bin's edge, so that no bar mixes the two kinds of pair.
     width = (high - low) / 50
-    steps = np.arange((low - rule.threshold) // width, (high - rule.threshold) // width + 2)
-    bins = (rule.threshold + width * steps).tolist()
-    lasting = scores > rule.threshold
+    steps = np.arange((low - score.threshold) // width, (high - score.threshold) // width + 2)
+    bins = (score.threshold + width * steps).tolist()
+    lasting = scores > score.threshold
     for chosen, color, name in ((~lasting, GREY, "other pairs"), (lasting, POSITIVE, "bonds")):
         ax.hist(scores[chosen], bins, color=color, label=f"{name} ({chosen.sum():,})")
-    ax.axvline(rule.threshold, color=INK, linewidth=0.8, linestyle="--")
+    ax.axvline(score.threshold, color=INK, linewidth=0.8, linestyle="--")
     ax.set_ylim(0.7, 1.5 * max(ax.get_ylim()[1], 10))
-    ax.set(yscale="log", xlabel=f"{rule.name.capitalize()} over windows", ylabel="Pairs")
+    ax.set(yscale="log", xlabel=f"Mean {score.name} over windows", ylabel="Pairs")
     ax.yaxis.set_major_formatter("{x:,.0f}")
     legend_above(ax)
     return ax

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from mscore._display.charts import legend_above, plot_permutations
@@ -11,10 +12,9 @@ from msfin._analysis.likelihood_notes import MODEL_NAMES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from msfin._analysis.sector_test import SectorTest
-
 _LINES = {"train": "-.", "test": "-", "random": ":"}
-_SAMPLE_NAMES = {"train": "training window", "test": "next window", "random": "random signs"}
+_SAMPLE_NAMES = {"train": "on its training window", "random": "on random signs"}
+_RIVALS = {"forecast": PALETTE[3], "uniform": PALETTE[4]}
 # Gains over this many times the typical one get a logarithmic axis, or the rest would vanish.
 _WIDE_RANGE, _SMALL_GAIN = 20, 0.25
 
@@ -46,11 +46,13 @@ def plot_lags(by_lag: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_sector_test(test: "SectorTest", ax: "Axes | None" = None) -> "Axes":
+def plot_sector_test(
+    null: np.ndarray, n_within: int, n_bonds: int, ax: "Axes | None" = None
+) -> "Axes":
     """The permutations' histogram, and the observed count."""
     ax = axes(ax)
-    plot_permutations(ax, test.null, test.n_within, "sectors dealt at random")
-    ax.set(xlabel=f"Bonds within a sector, of {test.n_bonds:,}", ylabel="Permutations")
+    plot_permutations(ax, null, n_within, "sectors dealt at random")
+    ax.set(xlabel=f"Bonds within a sector, of {n_bonds:,}", ylabel="Permutations")
     return ax
 
 
@@ -59,6 +61,13 @@ def plot_likelihood(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
 
     One model is shown on its training window, the next window and random signs. Several models,
     joined by ``pandas.concat``, are shown on the next window. A failed window leaves a gap.
+    The forecast and the one coupling for all pairs are shown beside them.
+
+    Examples
+    --------
+    >>> import msfin
+    >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
+    >>> ax = msfin.plot_likelihood(msfin.out_of_sample(signs))
     """
     ax = axes(ax, size=(9, 4))
     models = table.groupby("model", sort=False)
@@ -70,15 +79,19 @@ def plot_likelihood(table: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
                 linestyle=_LINES[sample],
                 marker="." if sample == "test" else "",
                 color=PALETTE[index] if sample == "test" else GREY,
-                label=_SAMPLE_NAMES[sample] if len(models) == 1 else MODEL_NAMES[str(model)],
+                label=_SAMPLE_NAMES.get(sample, MODEL_NAMES[str(model)]),
             )
+    rivals = [name for name in _RIVALS if table.get(f"{name}_gain", pd.Series()).notna().any()]
+    for name in rivals:
+        gains = table.loc[~table.index.duplicated(), f"{name}_gain"]
+        ax.plot(gains, color=_RIVALS[name], linewidth=1.2, label=MODEL_NAMES[name])
     ax.axhline(0, color=INK, linewidth=0.8, linestyle="--", label="coin flips")
-    largest = table[[f"{sample}_gain" for sample in samples]].abs().max(axis=None)
+    largest = table[[f"{sample}_gain" for sample in samples + rivals]].abs().max(axis=None)
     typical = table["test_gain"].abs().groupby(table["model"].to_numpy()).median().min()
     if largest > _WIDE_RANGE * max(typical, _SMALL_GAIN):
         ax.set_yscale("symlog", linthresh=1)
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set_ylabel("Log-likelihood above coin flips\n(nats a day)")
     date_axis(ax, "Last day of the next window")
-    legend_above(ax, 4)
+    legend_above(ax, 3)
     return ax

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mscore._display.page import render_report
+from mscore._display.page import Report, write_report
 from mscore._files.formats import write_csv
 from mscore._files.storage import write_network
 from mscore._run.command import command_line
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 _SECTOR_FIGURES = ("n_bonds", "n_within", "share", "expected_share", "z", "p_value")
 
 
-def write_study(study: "Study", staging: Path, *, title: str = "Stock networks over time") -> None:
+def write_study(
+    study: "Study", staging: Path, *, title: str = "Stock networks over time"
+) -> Report:
     """Write every table, the equilibrium graph, the summary and the report in a staging folder."""
     write_network(replace(study.equilibrium, notes=study.notes), staging, **_summary(study))
     write_csv(_windows(study), staging / "windows.csv", index=True)
@@ -30,7 +32,7 @@ def write_study(study: "Study", staging: Path, *, title: str = "Stock networks o
     if study.plm is not None:
         comparison = study.plm.edges(min_windows=study.settings["min_windows"])
         write_csv(comparison, staging / "plm_comparison.csv")
-    (staging / "report.html").write_text(render_report(study_report(study, title)), "utf-8")
+    return write_report(study_report(study, title), staging)
 
 
 def _windows(study: "Study") -> pd.DataFrame:
@@ -56,6 +58,7 @@ def _summary(study: "Study") -> dict[str, Any]:
         "last_day": history.dates[-1],
         "mean_sparsity": history.sparsity.mean(),
         "test_gain": {history.settings["method"]: None} | study.test_gain,
+        "comparisons": study.comparisons.to_dict("records"),
         "plm_overlap": study.plm.overlap if study.plm else None,
         "sector_test": {name: getattr(test, name) for name in _SECTOR_FIGURES} if test else None,
         "findings": study.findings,

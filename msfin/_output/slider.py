@@ -58,13 +58,13 @@ def _choose_windows(n_windows: int, numbers_each: float) -> np.ndarray:
 def _frame(history: History, index: int, row: Any) -> dict[str, Any]:
     bonds = history._bonds_in(index)
     codes = bonds.first.astype(np.int64) * len(history.tickers) + bonds.second
-    codes *= bonds.columns["sign"]
+    codes[bonds.columns["sign"] < 0] *= -1
     return {
         "date": day_text(row.Index),
         "start": day_text(row.start),
         **{name: getattr(row, name) for name in ("n_stocks", "n_bonds", "sparsity", "failure")},
         "bonds": codes[:: max(1, math.ceil(len(codes) / _MAX_BONDS_PER_FRAME))],
-        "absent": np.flatnonzero(~history._held[index]),
+        "absent": np.flatnonzero(~history._windows.held[index]),
     }
 
 

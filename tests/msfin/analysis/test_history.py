@@ -185,8 +185,8 @@ def test_untidy_rows_give_the_same_history(ragged_signs):
     untidy = pd.concat([ragged_signs, ragged_signs.head(2)]).sample(frac=1, random_state=0)
     history = msfin.rolling(untidy, window=60)
     assert_same(history, clean)
-    assert "were sorted" in history.notes[0]
-    assert "2020-01-01, 2020-01-02" in history.notes[1]
+    assert "were sorted" in " ".join(history.notes)
+    assert "2020-01-01, 2020-01-02" in " ".join(history.notes)
     for index in (ragged_signs.index.astype(str), ragged_signs.index.date):
         assert_frame_equal(
             msfin.rolling(ragged_signs.set_axis(index), window=60).pairs(), clean.pairs()

@@ -2,13 +2,14 @@ import math
 from itertools import product
 
 import numpy as np
-import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
 
 import mscore
 import msfin
 from mscore import InputError
+from msfin._analysis.contests import mean_and_interval
 
 
 def enumerated(fields, couplings, days):
@@ -50,7 +51,9 @@ def test_plms_own_couplings_are_not_refitted(make_signs):
 
 @pytest.mark.parametrize("fitter", ["auto", "exact", "ec", "mean-field"])
 def test_the_gain_is_the_planted_information(make_signs, fitter):
-    table = msfin.out_of_sample(make_signs(2000, agreement=0.75), window=200, fitter=fitter)
+    table = msfin.out_of_sample(
+        make_signs(2000, agreement=0.75), window=200, fitter=fitter, forecast=False
+    )
     information = math.log(2) + 0.75 * math.log(0.75) + 0.25 * math.log(0.25)
     assert table["test_gain"].mean() == pytest.approx(information, abs=0.04)
     assert table["random_gain"].mean() < 0
@@ -87,12 +90,39 @@ def test_a_fitters_refusal_is_the_rows_reason(dense_signs):
     assert table["test"].isna().all()
 
 
-def test_a_day_that_cannot_be_summed_over_is_skipped_and_counted(dense_signs):
-    dense_signs.iloc[150, 2:] = np.nan
-    table = msfin.out_of_sample(dense_signs)
+def test_a_thin_day_is_summed_over_and_an_empty_one_is_counted(dense_signs):
+    dense_signs.iloc[150, 2:] = dense_signs.iloc[151] = np.nan
+    table = msfin.out_of_sample(dense_signs, forecast=False)
     assert table[["n_skipped", "exact", "failure"]].iloc[0].tolist() == [1, False, ""]
-    assert table["coin_flips"].item() == pytest.approx(-30 * math.log(2))
+    assert table["coin_flips"].item() == pytest.approx(-(98 * 30 + 2) / 99 * math.log(2))
     assert "skips 1 day" in " ".join(table.attrs["notes"])
+    assert table["forecast_gain"].isna().all()
+
+
+def test_the_uniform_gain_is_that_of_the_best_single_coupling(ragged_signs):
+    signs, ones = ragged_signs.iloc[:200, :4], 1 - np.eye(4)
+    trials = np.linspace(-0.3, 0.3, 301)
+    best = max(trials, key=lambda j: enumerated(np.zeros(4), j * ones, signs.head(100)))
+    row = msfin.out_of_sample(signs).iloc[0]
+    expected = enumerated(np.zeros(4), best * ones, signs.tail(100)) - row["coin_flips"]
+    assert row["uniform_gain"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_wins_losses_and_ties_are_counted(make_signs):
+    table = msfin.out_of_sample(make_signs(1500, agreement=0.62))
+    record = next(each for each in table.attrs["comparisons"] if each["model"] == "ms")
+    gains = table["test_gain"]
+    counts = [(gains > 0).sum(), (gains < 0).sum(), (gains == 0).sum()]
+    assert [record[name] for name in ("wins", "losses", "ties")] == counts
+    assert record["ties"] > 0
+    assert record["low"] < record["gain"] == pytest.approx(gains.mean())
+
+
+@pytest.mark.parametrize("memory", [0, 0.6])
+def test_the_interval_covers_the_mean_of_dependent_windows(memory):
+    series = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(500, 90)))[:, 20:]
+    _, low, high = np.transpose([mean_and_interval(each) for each in series])
+    assert 0.92 < np.mean((low < 0) & (high > 0)) < 0.985
 
 
 def test_a_window_that_rules_the_mean_is_named(make_signs):
@@ -100,7 +130,7 @@ def test_a_window_that_rules_the_mean_is_named(make_signs):
     for leader, follower in ("CD", "EF", "GH"):
         signs.loc[signs.index[400:440], follower] = signs[leader]
         signs.loc[signs.index[440:480], follower] = -signs[leader]
-    notes = msfin.out_of_sample(signs, window=40).attrs["notes"]
+    notes = msfin.out_of_sample(signs, window=40, forecast=False).attrs["notes"]
     assert f"that scored up to {signs.index[479]:%Y-%m-%d}" in notes[-1]
 
 
@@ -110,6 +140,7 @@ def test_a_window_that_rules_the_mean_is_named(make_signs):
         ({"window": 151}, "two windows of 151 days, and the data has 300"),
         ({"fitter": "best"}, "fitter must be one of"),
         ({"fields": "some"}, "fields must be one of"),
+        ({"method": "cavity", "hidden": 1}, "does not extend to hidden=1"),
         ({"refit": False}, "Add method='plm'"),
     ],
 )
@@ -118,11 +149,10 @@ def test_bad_options_are_errors_and_not_failed_windows(make_signs, options, mess
         msfin.out_of_sample(make_signs(), **options)
 
 
-def test_on_the_dow_ms_beats_coin_flips_and_the_refitted_plm_graph(dow_signs):
-    assert msfin.out_of_sample(dow_signs, window=100)["test_gain"].mean() > 0.03
-    assert msfin.out_of_sample(dow_signs, window=100, fields="all")["test_gain"].mean() < 0
-    recent = dow_signs.tail(800)  # where bonds are strongest, and PLM's graph does best
-    gains = pd.DataFrame(
-        {m: msfin.out_of_sample(recent, method=m)["test_gain"] for m in ("ms", "plm")}
-    )
-    assert (gains["ms"] > gains["plm"]).all()
+def test_on_the_dow_ms_beats_coin_flips_and_the_plm_graph_that_ec_refits(dow_signs):
+    def gains(signs, **options):
+        return msfin.out_of_sample(signs, forecast=False, **options)["test_gain"]
+
+    assert gains(dow_signs).mean() > 0.03 > 0 > gains(dow_signs, fields="all").mean()
+    recent = dow_signs.tail(500)  # where bonds are strongest, and PLM's graph does best
+    assert (gains(recent, fitter="ec") > gains(recent, method="plm", fitter="ec")).all()

@@ -41,6 +41,11 @@ def test_the_demo_finds_what_was_planted(demo):
     counts = [summary[name] for name in ("n_assets", "n_days", "n_windows", "n_bonds")]
     assert counts == [40, 1500, len(pd.read_csv(folder / "windows.csv")), 80]
     assert summary["test_gain"]["ms"] > 0
+    versus = {(each["model"], each["rival"]): each for each in summary["comparisons"]}
+    assert versus["forecast", "ms"]["low"] > 0
+    assert pd.read_csv(folder / "nodes.csv")["sector"].nunique() == 8
+    assert result.stdout.splitlines()[1].startswith("A stock's sign says whether its open-to-close")
+    assert "80 lie within a sector, and 8 sectors tie with 10 each" in result.stdout
     assert summary["sector_test"]["share"] == 1
     assert summary["settings"]["paths"] == [str(folder / "simulated_prices.csv")]
     assert ".isingselect-" not in json.dumps(summary)
@@ -53,8 +58,10 @@ def test_short_data_gives_all_but_the_likelihood(demo, tmp_path):
     prices, out = demo[0] / "simulated_prices.csv", tmp_path / "out"
     result = invoke("run", prices, *span, "--sectors", sectors, "--correction", "min", "-o", out)
     assert result.exit_code == 0
-    assert "needs two windows of 100 days, and the data has 129" in result.stderr
-    assert "leaves out 36 stocks without a sector" in result.stderr
+    notes = " ".join(summary_of(out)["notes"])
+    assert "needs two windows of 100 days, and the data has 129" in notes
+    assert "leaves out 36 stocks without a sector" in notes
+    assert result.stderr.count("Warning:") == 3
     assert pd.read_csv(out / "likelihood.csv").empty
     assert summary_of(out)["test_gain"] == {"ms": None}
     assert summary_of(out)["settings"]["correction"] == "min"
@@ -67,6 +74,8 @@ def test_short_data_gives_all_but_the_likelihood(demo, tmp_path):
         (["--method", "plm", "--compare", "plm"], "cannot be compared with itself"),
         (["--method", "cavity", "--prior", 1], "prior belongs to method 'ms'"),
         (["--sectors", "absent.csv"], "absent.csv"),
+        (["--ties", "flat", "--compare", "plm"], "does not extend to flat signs"),
+        (["--ties", "flat", "--method", "plm"], "does not extend to flat signs"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(demo, tmp_path, arguments, message):
@@ -74,6 +83,17 @@ def test_bad_input_exits_2_and_writes_nothing(demo, tmp_path, arguments, message
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_factors_and_flat_signs_from_the_shell(demo, tmp_path):
+    prices = demo[0] / "simulated_prices.csv"
+    index = pd.read_csv(prices).query("ticker == 'OIL1'").assign(ticker="OILS")
+    index.to_csv(tmp_path / "index.csv", index=False)
+    quick = ["--to", "2010-12-31", "--step", 100, "--shuffles", 0, "--likelihood-window", 0]
+    given = ["--method", "cavity", "--factors", tmp_path / "index.csv"]
+    assert ", given OILS" in invoke("run", prices, *quick, *given, "-o", tmp_path / "a").stdout
+    assert "or was flat" in invoke("run", prices, *quick, "--ties", "flat", "-o", tmp_path).stdout
+    assert summary_of(tmp_path)["settings"]["variables"] == "ordinal"
 
 
 def test_help_imports_nothing_heavy():
@@ -84,6 +104,11 @@ def test_help_imports_nothing_heavy():
 
 
 def test_run_on_the_dow(data_dir, tmp_path):
-    assert invoke("run", data_dir / "prices" / "dow37.csv.gz", "-o", tmp_path).exit_code == 0
+    folder = data_dir / "prices"
+    sectors = ["--sectors", folder / "dow37_sectors.csv"]
+    result = invoke("run", folder / "dow37.csv.gz", *sectors, "-o", tmp_path)
+    assert "20 of them lie within Utilities" in result.stdout
+    assert "only 1 of them (CVX–XOM) is present in most windows" in result.stdout
+    assert pd.read_csv(tmp_path / "likelihood.csv")["forecast_gain"].mean() > 0.65
     assert len(pd.read_csv(tmp_path / "edges.csv")) == summary_of(tmp_path)["n_bonds"] == 22
     assert summary_of(tmp_path)["test_gain"]["ms"] > 0.03
