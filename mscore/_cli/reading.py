@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 table_argument = click.argument("table", type=click.Path(path_type=Path, readable=False))
 
+# The choices that a user must see at once. The report has the rest.
+_CHOICES = ("coding", "threshold", "level-order", "row-names", "header")
 _OF_FILE = ("encoding", "decimal", "sheet", "header")
 _OF_TABLE = (
     "columns",
@@ -116,4 +118,4 @@ def read_file(
 
 def print_choices(notes: Iterable[str]) -> None:
     """Tell how a table was read. The warnings among these notes come with the result."""
-    cli.print_notes(note for note in notes if as_note(note).level == "info")
+    cli.print_notes(note for note in notes if as_note(note).code in _CHOICES)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -107,7 +108,8 @@ def nested_notes(samples: Samples, columns: Iterable[Column]) -> list[Note]:
     text = (
         f"{column.name} repeats ({n_labels:,} values in {samples.n_samples:,} rows), and rows that "
         f"share a value resemble each other (intraclass correlation {share:.2f}). Differences "
-        f"between them give false bonds. Use --strata {column.name} (strata={column.label!r})."
+        f"between them give false bonds. Use --strata {shlex.quote(column.name)} "
+        f"(strata={column.name!r})."
     )
     return [warning("nested-rows", text)]
 

@@ -1,5 +1,6 @@
 """The one set of rules that finds the variables of a table, whether from a file or from Python."""
 
+import shlex
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -95,11 +96,14 @@ def read_variables(
     data, signs, notes = read(table, chosen, reading)
     kept = [column for column in chosen if column in data]
     left_out = [column for column in chosen if column not in data]
-    if len(kept) < min_variables or (left_out and reading.columns):
-        raise _too_few(table, reading, len(kept), left_out, min_variables)
-
     unexplained = [column for column in left_out if column.label not in quiet]
-    notes = [*_left_out_notes(table, unexplained, reading), *notes]
+    # No sharp line parts many states from measurements, so there the user must say.
+    must_say = bool(reading.columns) or reading.variables != "binary"
+    refused = [c for c in unexplained if not _is_set_aside(table, c, reading)]
+    if len(kept) < min_variables or (refused and must_say):
+        raise _too_few(table, reading, len(kept), refused, min_variables)
+
+    notes = [*_left_out_notes(table, unexplained), *notes]
     if n_declared := sum(int((column.codes < 0).sum()) for column in kept):
         text = f"{counted(n_declared, 'cell')} had a missing code: {name_some(reading.missing)}."
         notes.append(info("missing-codes", text))
@@ -124,11 +128,20 @@ def describes_rows(table: RawTable, column: Column) -> bool:
     return is_unnamed_first or column.has_row_heading or column.names_rows
 
 
+def _is_set_aside(table: RawTable, column: Column, reading: Reading) -> bool:
+    """Columns that were asked for never are. Nor are a DataFrame's states: it has an index."""
+    may_be = not reading.columns and (reading.variables == "binary" or bool(table.name))
+    return may_be and describes_rows(table, column)
+
+
 def _chosen(table: RawTable, reading: Reading, taken: Collection[Column]) -> list[Column]:
+    by_label = {column.label: column for column in table.columns}
+
     def matching(wanted: Hashable) -> list[Column]:
-        exact = [column for column in table.columns if column.label == wanted]
+        if wanted in by_label:
+            return [by_label[wanted]]
         like = [c for c in table.columns if fnmatchcase(str(c.label), str(wanted))]
-        return exact or like or [table.find(wanted)]
+        return like or [table.find(wanted)]
 
     unwanted = {c.position for c in (*taken, *(c for w in reading.exclude for c in matching(w)))}
     wanted = [column for name in reading.columns for column in matching(name)] or table.columns
@@ -146,8 +159,10 @@ def _read_binary(table: RawTable, columns: list[Column], reading: Reading) -> _R
     for column, coding in zip(rest, codings, strict=True):
         if fixed := reading.signs.get(column.label):
             odd = [value for value in column.tally if value not in fixed and not is_gap(value)]
+            if len(odd) == 1 and len(unseen := {1, -1} - set(fixed.values())) == 1:
+                fixed, odd = {**fixed, odd[0]: unseen.pop()}, []  # it was constant there
             coding = Strays(odd) if odd else fixed
-        elif not reading.columns and describes_rows(table, column):
+        elif _is_set_aside(table, column, reading):
             coding = coding if _is_plainly_binary(column, coding) else None
         if isinstance(coding, Strays):
             strays.append((column, coding.values))
@@ -156,7 +171,7 @@ def _read_binary(table: RawTable, columns: list[Column], reading: Reading) -> _R
             data[column] = column.per_row([coding.get(v, 0) for v in column.values], 0, np.int8)
     if strays:
         raise _stray_error(table, strays)
-    return data, signs, [*notes, *coding_notes(signs.items())]
+    return data, signs, [*notes, *coding_notes(() if reading.signs else signs.items())]
 
 
 def _is_plainly_binary(column: Column, coding: Signs | Strays | None) -> bool:
@@ -178,7 +193,7 @@ def _cut_columns(
         at = {
             column.position: reading.threshold
             for column in columns
-            if reading.columns or not describes_rows(table, column)
+            if not _is_set_aside(table, column, reading)
         }
     data, names = {}, {each: [] for each in at.values()}  # type: ignore[var-annotated]
     for column in columns:
@@ -205,7 +220,7 @@ def _cut_columns(
 def _read_states(table: RawTable, columns: list[Column], reading: Reading) -> _Read:
     ordinal, data = reading.variables == "ordinal", {}
     for column in columns:
-        if not reading.columns and len(column.tally) > 2 and describes_rows(table, column):
+        if len(column.tally) > 2 and _is_set_aside(table, column, reading):
             continue
         if (levels := as_levels(table, column, ordinal, reading.levels)) is not None:
             data[column] = levels
@@ -237,15 +252,15 @@ def _stray_error(table: RawTable, strays: list[tuple[Column, list[Any]]]) -> Inp
 
 
 def _too_few(
-    table: RawTable, reading: Reading, n_kept: int, left_out: list[Column], min_variables: int
+    table: RawTable, reading: Reading, n_kept: int, measured: list[Column], min_variables: int
 ) -> InputError:
     start = (
         f"At least {min_variables} variables are needed, but {table.name or 'the data'} has "
         f"{counted(n_kept, 'variable')}."
     )
-    measured = [c for c in left_out if reading.columns or not describes_rows(table, c)]
     if not measured:
-        aside = f" These describe the rows: {name_some(c.name for c in left_out)}." * bool(left_out)
+        names = [c.name for c in table.columns if len(c.tally) > 2 and describes_rows(table, c)]
+        aside = f" These describe the rows: {name_some(names)}." * bool(names)
         return InputError(f"{start}{aside} Give one column per variable and one row per sample.")
     column, start = measured[0], f" {start}" * (n_kept < min_variables)
     present = [value for value in column.tally if not is_gap(value)]
@@ -255,7 +270,7 @@ def _too_few(
         return InputError(
             f"{cell} is one of {has}, so the column looks like measurements or identifiers. A "
             f"variable may have up to {MAX_STATES} states, which recur.{start} Group its values, "
-            "or leave it out."
+            "or leave it out with --exclude (exclude= in read_table)."
         )
     return NotBinaryError(
         f"{cell} is not a binary value: the column has {has}.{start} {_MORE_LEVELS} Declare "
@@ -263,19 +278,17 @@ def _too_few(
     )
 
 
-def _left_out_notes(table: RawTable, left_out: list[Column], reading: Reading) -> list[Note]:
+def _left_out_notes(table: RawTable, left_out: list[Column]) -> list[Note]:
     names = [c for c in left_out if describes_rows(table, c) or len(c.tally) == 1]
     measured = [column for column in left_out if column not in names]
     notes = []
     if measured:
-        binary = reading.variables == "binary"
-        why = "more than two values" if binary else "too many values to be states"
-        remedy = (
-            f" To hold one fixed, use --method cavity --covariates {measured[0].name} "
-            f"(covariates={measured[0].label!r}). {_MORE_LEVELS}"
+        text = (
+            f"Left out, for not having two levels: {name_some((c.name for c in measured), 30)}. "
+            f"To hold one fixed, use --method cavity --covariates {shlex.quote(measured[0].name)} "
+            f"(covariates={measured[0].name!r}). {_MORE_LEVELS}"
         )
-        text = f"Left out, for having {why}: {name_some((c.name for c in measured), 30)}."
-        notes.append(warning("left-out", text + remedy * binary))
+        notes.append(warning("left-out", text))
     if names:
         text = (
             "A column that names or describes the rows is not treated as a variable: "

@@ -100,7 +100,7 @@ def row_frame(table: RawTable, columns: list[Column], reading: Reading, use: str
         is_labelled = use != "weights" and set(column.tally) - {""} <= column.value_labels.keys()
         numbers = None if use == "strata" or is_labelled else table.numbers(column)
         labels = [
-            None if value == "" or (use != "strata" and is_gap(value)) else cell
+            None if value == "" or (use != "strata" and is_gap(value) and value != "none") else cell
             for cell, value in zip(column.cells, column.values, strict=True)
         ]
         if is_labelled:

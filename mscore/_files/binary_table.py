@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info
@@ -141,10 +142,10 @@ def open_table(
         table = first_table(sources, header=False, empty_rows=True)
     if header is None and not any(table.columns):
         table = _with_header_of_codes(table)
-    table = _without_padding(table, reading)
+    table, rows = _without_padding(table, reading)
     return RawTable(
         _columns(table),
-        pd.RangeIndex(len(table)),
+        pd.RangeIndex(len(rows))[rows],  # a dropped row is a gap in a series
         lambda row, column: table.place(row, column.position),
         table.name,
         table.decimal,
@@ -201,13 +202,13 @@ def _with_header_of_codes(table: Table) -> Table:
     return replace(body, columns=tuple(first))
 
 
-def _without_padding(table: Table, reading: Reading) -> Table:
-    """Drop the empty rows, unless a blank is an answer: then they are people who ticked nothing."""
+def _without_padding(table: Table, reading: Reading) -> tuple[Table, NDArray[np.bool_]]:
+    """Drop the empty rows, unless they are people who ticked nothing. The mask says which stay."""
     empty = np.ones(len(table), bool)
     for position in range(len(table.columns)):
         empty &= pc.equal(table.text(position), "").to_numpy(zero_copy_only=False)
         if not empty.any():
-            return table
+            return table, ~empty
     codings = code_columns(_columns(table), (), reading.ticks) if not reading.transpose else []
     n_ticked = sum(isinstance(signs, dict) and signs.get("") == -1 for signs in codings)
     if 2 * n_ticked > len(codings):
@@ -219,4 +220,4 @@ def _without_padding(table: Table, reading: Reading) -> Table:
         table.remarks.append(info("empty-rows", text))
         empty = drop
     cells = tuple(pc.filter(column, ~empty) for column in table.cells)
-    return replace(table, cells=cells, lines=table.lines[~empty])
+    return replace(table, cells=cells, lines=table.lines[~empty]), ~empty

@@ -1,172 +1,175 @@
-"""The overall permutation test of ``compare``, and its allowance for rows ordered in time."""
-
-from __future__ import annotations
+"""The overall test of ``compare``, and its choice of blocks for rows ordered in time."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mscore._run.parallel import parallel_map
-from mscore._trust.odds_ratios import (
-    Floats,
-    Inflation,
-    Tables,
-    log_factorials,
-    log_odds_variance,
-    measure_inflation,
-    pair_tables,
-    zelen_test,
+from mscore._base.notes import Note, warning
+from mscore._data.pairs import count_pairs
+from mscore._trust.contrast import (
+    Allowance,
+    Contrast,
+    Scatter,
+    Sizes,
+    Values,
+    allow_for_rows,
+    pairwise_contrast,
 )
-from mscore._trust.resampling import MIN_BLOCKS, block_sizes, seed_batches
+from mscore._trust.direct import direct_contrast
+from mscore._trust.odds_ratios import Floats, pair_parts, pair_tables
+from mscore._trust.resampling import MIN_BLOCKS, block_sizes
 
-Values = NDArray[np.int8]
+# The level is split between the search for a few large changes, and that for many small ones.
+_SHARE_FOR_FEW = 0.6
+# Rows are summed in this many runs: enough to weigh the pairs' dependence, or to measure errors.
+_RUNS, _RUNS_FOR_ERRORS, _MOST_PARTS = 64, 256, 50_000_000
+# Fewer rows cannot show that they depend on each other.
+_SERIAL_MIN_ROWS = 50
 
-# A variance this many times too small is worth a warning, if chance cannot explain it.
-_NOTABLE_INFLATION = 1.1
+
+def run_sizes(n_rows: int, n_variables: int, block: int | None, paired: bool) -> Sizes:
+    """The lengths of the runs of rows whose parts in each test are kept."""
+    is_small = count_pairs(n_variables) * _RUNS_FOR_ERRORS <= _MOST_PARTS
+    most = _RUNS_FOR_ERRORS if (block or paired) and is_small else _RUNS
+    count = min(most, n_rows // (block or 1))
+    return np.diff(np.arange(count + 1) * n_rows // count)
 
 
-def overall_p_value(
-    values: list[Values],
-    *,
-    block: int,
-    excess: float,
-    n_permutations: int,
-    seed: int,
-    n_jobs: int | None,
-    client: Any,
-) -> float:
-    """Deal the rows, or blocks of them, between the two sets again and again.
+def choose_block(groups: Mapping[str, Values], block: int | None) -> tuple[int | None, list[Note]]:
+    """Lengthen the blocks until neighbouring ones are independent, and say so."""
+    shortest = min(map(len, groups.values()))
+    if block == 1 or shortest < (MIN_BLOCKS if block else _SERIAL_MIN_ROWS):
+        return None if block == 1 else block, []
 
-    The summed surprise finds many small changes, and the smallest p-value a few large ones.
-    The statistic is the better of their two ranks (Tippett's combination), so the permutations
-    pay for looking twice. ``excess`` is how many times more the real difference varies under
-    the null than a permuted one; the real statistics are discounted by it.
+    def dependent(length: int | None) -> dict[str, float]:
+        """The groups in which this length misses some dependence, with its factor."""
+        factors = {}
+        for name, values in groups.items():
+            values = values[:, :: 1 + values.shape[1] // 100]
+            sizes = block_sizes(len(values), length or max(1, len(values) // _RUNS, 4))
+            sizes = sizes[:_RUNS_FOR_ERRORS]
+            values = values[: sizes.sum()]
+            scatter = Scatter(pair_parts(values, pair_tables(values), sizes))
+            factor = scatter.carry_over * (1 if length else scatter.mean)
+            if scatter.is_notable(factor, values.shape[1]):
+                factors[name] = factor
+        return factors
+
+    if not (factors := dependent(block)):
+        return block, []
+    longest = max(shortest // (2 * MIN_BLOCKS), block or 1)
+    chosen = min(max(2 * (block or 1), math.isqrt(shortest)), longest)
+    while (left := dependent(chosen)) and chosen < longest:
+        chosen = min(2 * chosen, longest)
+    name = max(factors, key=factors.__getitem__)
+    if block:
+        text = f"In {name}, neighbouring blocks of {block:,} rows still depend on each other."
+        text += f" The tests use longer blocks, of {chosen:,}." if chosen > block else ""
+    else:
+        text = (
+            f"In {name}, neighbouring rows depend on each other, so couplings vary about "
+            f"{factors[name]:.1f} times more than independent rows' would. The tests therefore "
+            f"use blocks of {chosen:,} rows. To choose them, pass block= (--block); if the rows "
+            "are merely sorted, block=1."
+        )
+    if left:
+        text += " There are too few rows for blocks long enough, so the p-values may be too small."
+    return chosen, [warning("dependent-rows", text)]
+
+
+def simes(p_values: Floats) -> Floats:
+    """Along the first axis, the p-value of "none differs". NaN is a test that was not made."""
+    count = np.count_nonzero(~np.isnan(p_values), axis=0)
+    ranks = np.arange(1, len(p_values) + 1).reshape(-1, *[1] * (p_values.ndim - 1))
+    return np.fmin.reduce(np.sort(p_values, axis=0) * count / ranks, axis=0)
+
+
+class SummedChange:
+    """Σ z² over pairs and contrasts, and its law when the signs of runs of rows are flipped.
+
+    Flipping keeps each group's own rates and size, which dealing rows between groups would not.
+    A flipped sum is a quadratic form in the signs, so only its matrix is kept.
     """
-    pooled = np.concatenate(values)
-    log_factorial = log_factorials(len(pooled))
-    tables = [pair_tables(rows) for rows in values]
-    p_values, surprises = zelen_test(*tables, log_factorial)
-    n_tested = np.count_nonzero(~np.isnan(p_values))
-    if n_tested == 0:
-        return math.nan
-    # Both statistics grow as z²/2, and each surprise is centred by about ½.
-    centre = np.array([n_tested / 2, 0])
-    observed = (_statistics(p_values, surprises) + centre) / max(1.0, excess) - centre
 
-    sizes = [block_sizes(len(rows), block) for rows in values]
-    deal = partial(
-        _permuted_statistics,
-        pooled,
-        np.concatenate(sizes),
-        min(map(len, sizes)),
-        tables[0] + tables[1],
-        log_factorial,
-    )
-    batches = seed_batches(seed, n_permutations)
-    permuted = parallel_map(deal, batches, n_jobs=n_jobs, client=client, description="Permuting")
-    statistics = np.vstack([observed, *permuted]).round(8)  # so that ties stay ties
-    ranks = [np.searchsorted(np.sort(-column), -column, side="right") for column in statistics.T]
-    best, worst = np.sort(ranks, axis=0)
-    return float(np.mean((best < best[0]) | ((best == best[0]) & (worst <= worst[0]))))
+    def __init__(self, n_runs: list[int], paired: bool) -> None:
+        self.groups = np.repeat(np.arange(len(n_runs)), n_runs)[: n_runs[0] if paired else None]
+        self.form = np.zeros((len(self.groups), len(self.groups)))
+        self.excess = self.variance = self.flipped_variance = 0.0
+        self.paired = paired
 
+    def add(self, between: tuple[int, int], contrast: Contrast, allowance: Allowance) -> None:
+        # A pair with few coincidences has a wild z, and is left to its exact test.
+        weight = contrast.information / (contrast.information + 1)
+        self.excess += weight @ (contrast.z**2 - allowance.expected)
+        self.variance += weight**2 @ (contrast.spread * allowance.expected**2)
+        parts = allowance.parts * np.sqrt(weight, dtype=np.float32)
+        runs = np.flatnonzero(np.isin(self.groups, between) | self.paired)
+        self.form[np.ix_(runs, runs)] += parts @ parts.T
+        parts **= 2
+        squares = parts.sum(axis=0, dtype=float)
+        self.flipped_variance += 2 * (
+            squares @ squares - np.einsum("rp,rp", parts, parts, dtype=float)
+        )
 
-def _permuted_statistics(
-    pooled: Values,
-    sizes: NDArray[np.intp],
-    n_dealt: int,
-    total: Tables,
-    log_factorial: Floats,
-    seeds: list[np.random.SeedSequence],
-) -> Floats:
-    statistics = []
-    for seed in seeds:
-        dealt = np.random.default_rng(seed).permutation(len(sizes)) < n_dealt
-        tables = pair_tables(pooled[np.repeat(dealt, sizes)])
-        statistics.append(_statistics(*zelen_test(tables, total - tables, log_factorial)))
-    return np.array(statistics)
-
-
-def _statistics(p_values: Floats, surprises: Floats) -> Floats:
-    smallest = np.fmin.reduce(p_values, initial=1.0)
-    return np.array([surprises.sum(), -math.log(max(smallest, 1e-300))])
+    def p_value(self, n_flips: int, seed: int) -> float:
+        form, fewest = self.form.copy(), np.bincount(self.groups).min()
+        if fewest < MIN_BLOCKS or self.flipped_variance <= 1e-12:
+            return 1.0
+        # A group's parts were centred, which gives their products a mean that is not noise.
+        for group in np.unique(self.groups):
+            own = np.ix_(*[self.groups == group] * 2)
+            form[own] -= form[own][~np.eye(len(form[own]), dtype=bool)].mean()
+        np.fill_diagonal(form, 0)
+        # Flips understate the spread of rare pairs, and that from estimating the variances.
+        scale = max(1.0, self.variance / self.flipped_variance) * (fewest + 2) / (fewest - 1)
+        rng, n_beyond = np.random.default_rng(seed), 0
+        for done in range(0, n_flips, 1000):
+            signs = rng.choice([-1.0, 1.0], (min(1000, n_flips - done), len(form)))
+            sums = ((signs @ form) * signs).sum(axis=1) * math.sqrt(scale)
+            n_beyond += np.count_nonzero(sums >= self.excess)
+        return (1 + n_beyond) / (1 + n_flips)
 
 
 @dataclass(frozen=True)
-class SerialDependence:
-    """How much dependence between neighbouring rows widens the scatter of each difference.
+class Tests:
+    between: list[tuple[int, int]]
+    p_values: Floats  # contrasts × pairs
+    couplings: Floats  # groups × pairs
+    summed: SummedChange
+    crowded: set[int]
 
-    It is measured in each data set on its own, since one may have a longer memory.
-    """
 
-    inflations: list[Inflation]
-    shares: Floats  # 2 × pairs: each set's part in the variance of the difference
-    tested: NDArray[np.bool_]
-    n_rows: list[int]
-    n_variables: int
+def contrast_groups(
+    values: list[Values], direct: bool, paired: bool, block: int | None, workers: dict[str, Any]
+) -> Tests:
+    """Compare each group with each other."""
+    sizes = [run_sizes(*rows.shape, block, paired) for rows in values]
+    between = list(combinations(range(len(values)), 2))
+    summed = SummedChange([len(runs) for runs in sizes], paired)
+    couplings = np.zeros((len(values), count_pairs(values[0].shape[1])))
+    p_values, crowded = [], set()
+    for one, other in between:
+        two = [values[one], values[other]], [sizes[one], sizes[other]]
+        contrast = direct_contrast(*two, **workers) if direct else pairwise_contrast(*two)
+        allowance = allow_for_rows(contrast, blocks=bool(block), paired=paired)
+        summed.add((one, other), contrast, allowance)
+        p_values.append(allowance.p_values)
+        couplings[[one, other]] += contrast.couplings / (len(values) - 1)
+        crowded.update(contrast.crowded)
+    return Tests(between, np.array(p_values), couplings, summed, crowded)
 
-    @classmethod
-    def measure(
-        cls,
-        values: list[Values],
-        tables: list[Tables],
-        block: int | None,
-        tested: NDArray[np.bool_],
-    ) -> SerialDependence | None:
-        """With no ``block``, take the root of the number of rows. None if data are too few."""
-        n_rows = [len(rows) for rows in values]
-        lengths = [block or math.isqrt(count) for count in n_rows]
-        if not tested.any() or any(count < MIN_BLOCKS**2 and not block for count in n_rows):
-            return None
-        inflations = [
-            measure_inflation(np.split(rows, block_sizes(len(rows), length).cumsum()[:-1]), table)
-            for rows, table, length in zip(values, tables, lengths, strict=True)
-        ]
-        variances = np.array([log_odds_variance(table) for table in tables])
-        shares = variances / variances.sum(axis=0)
-        return cls(inflations, shares, tested, n_rows, values[0].shape[1])
 
-    def corrected(self, p_values: Floats) -> Floats:
-        """Turn each p-value into z, widen it, and refer it to Student's t. None gets smaller."""
-        from scipy.special import ndtri, stdtr
-
-        parts = self.shares * [inflation.per_pair for inflation in self.inflations]
-        parts = np.maximum(parts, 1e-12)
-        freedom = np.array([[inflation.n_blocks - 1] for inflation in self.inflations])
-        satterthwaite = parts.sum(axis=0) ** 2 / (parts**2 / freedom).sum(axis=0)
-        t = ndtri(np.maximum(p_values, 1e-300) / 2) / np.sqrt(parts.sum(axis=0))
-        return np.maximum(p_values, 2 * stdtr(satterthwaite, t))
-
-    @property
-    def permutation_excess(self) -> float:
-        """The variance of a real difference over that of one between permuted blocks.
-
-        Permuting cuts the dependence between blocks, and gives the larger set's blocks the
-        larger say, whereas the smaller set has the larger say in the real difference.
-        """
-        rows = np.array(self.n_rows)
-        within = np.array([each.within[self.tested].mean() for each in self.inflations])
-        carry_over = np.array([each.carry_over for each in self.inflations])
-        return float((within * carry_over) @ rows[::-1] / max(within @ rows, 1e-12))
-
-    def notes(self, block: int | None) -> list[str]:
-        """Warn if the rows, or the blocks, are further from independent than the test assumes."""
-        notes = []
-        for which, inflation in zip(("first", "second"), self.inflations, strict=True):
-            factor = inflation.carry_over if block else inflation.within[self.tested].mean()
-            # Pairs that share a variable move together, so count no more pairs than variables.
-            n_estimates = inflation.n_blocks * min(self.n_variables, self.tested.sum())
-            if factor <= _NOTABLE_INFLATION + 4 * math.sqrt((4 if block else 2) / n_estimates):
-                continue
-            notes.append(
-                f"In the {which} data set, neighbouring blocks still depend on each other. The "
-                "p-values allow for that only in part: use longer blocks."
-                if block
-                else f"In the {which} data set, neighbouring rows depend on each other, so "
-                f"couplings vary about {factor:.1f} times more than this test assumes and the "
-                "p-values are too small. For a time series, pass block=."
-            )
-        return notes
+def overall_p_value(p_values: Floats, summed: SummedChange, n_flips: int, seed: int) -> float:
+    """The smallest p-values find a few large changes, and the sum finds many small ones."""
+    n_tested = np.count_nonzero(~np.isnan(p_values))
+    if n_tested == 0:
+        return math.nan
+    overall = float(simes(p_values))
+    if n_tested > 1:
+        many = summed.p_value(n_flips, seed) / (1 - _SHARE_FOR_FEW)
+        overall = min(1.0, overall / _SHARE_FOR_FEW, round(many, 12))
+    return max(overall, 1 / (1 + n_flips))

@@ -4,7 +4,6 @@ Tables are 4 × pairs: the counts of ++, +−, −+ and −−, with pairs in th
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +14,7 @@ from mscore._data.pairs import count_pairs, pair_ends
 from mscore._run.jit import kernel
 
 Floats = NDArray[np.float64]
+Parts = NDArray[np.float32]
 Tables = NDArray[np.int64]
 
 _CELL_SIGNS = np.array([1, -1, -1, 1])[:, None]
@@ -50,45 +50,51 @@ def log_factorials(largest: int) -> Floats:
 
 
 @kernel
-def zelen_test(first: Tables, second: Tables, log_factorial: Floats) -> tuple[Floats, Floats]:
-    """Each pair's two-sided p-value, and its surprise: −ln P(tables) less the mean of that.
+def zelen_test(first: Tables, second: Tables, log_factorial: Floats) -> Floats:
+    """4 × pairs: the two-sided p-value, z, the variance of the count, and the variance of z².
 
-    With both tables' margins and their sum fixed, one number is free: how many coincidences
-    lie in the first set. Its law holds for any rates and any shared odds ratio. Where it can
-    take one value only, the pair cannot be tested: p is NaN and the surprise 0.
+    With both tables' margins and their sum fixed, one count is free: how many coincidences
+    lie in the first set. Its law holds for any rates and any shared odds ratio, and z is that
+    count in standard units. Where it can take one value only, the pair cannot be tested: p is
+    NaN and the rest 0.
     """
-    p_values = np.full(first.shape[1], np.nan)
-    surprises = np.zeros(first.shape[1])
+    found = np.zeros((4, first.shape[1]))
     for pair in range(first.shape[1]):
         rising = (first[0, pair], first[3, pair], second[1, pair], second[2, pair])
         falling = (first[1, pair], first[2, pair], second[0, pair], second[3, pair])
+        found[0, pair] = np.nan
         if min(rising) + min(falling) > 0:
-            p_values[pair], surprises[pair] = _test_pair(rising, falling, log_factorial)
-    return p_values, surprises
+            _test_pair(rising, falling, log_factorial, found[:, pair])
+    return found
 
 
 @kernel
 def _test_pair(
-    rising: tuple[int, ...], falling: tuple[int, ...], log_factorial: Floats
-) -> tuple[float, float]:
+    rising: tuple[int, ...], falling: tuple[int, ...], log_factorial: Floats, out: Floats
+) -> None:
     """Sum over shifts k, which add k to the ``rising`` cells and take it from the ``falling``."""
     observed = _log_weight(rising, falling, 0, log_factorial)
-    peak = observed
-    total, tail, mean_log = 1.0, 1.0, 0.0  # the first and last in units of the peak's weight
+    peak, tail = observed, 1.0
+    m0, m1, m2, m3, m4 = 1.0, 0.0, 0.0, 0.0, 0.0  # sums of powers of k, in the peak's weight
     for step, last in ((1, min(falling)), (-1, -min(rising))):
         for shift in range(step, last + step, step):
             level = _log_weight(rising, falling, shift, log_factorial)
             if level < observed - _NEGLIGIBLE:  # the law is log-concave: it will not rise again
                 break
             if level > peak:
-                shrink = math.exp(peak - level)
-                total, mean_log, peak = total * shrink, mean_log * shrink, level
-            weight = math.exp(level - peak)
-            total += weight
-            mean_log += weight * (level - observed)
+                shrink, peak = math.exp(peak - level), level
+                m0, m1, m2, m3, m4 = m0 * shrink, m1 * shrink, m2 * shrink, m3 * shrink, m4 * shrink
+            weight, k = math.exp(level - peak), float(shift)
+            m0, m1, m2 = m0 + weight, m1 + weight * k, m2 + weight * k * k
+            m3, m4 = m3 + weight * k * k * k, m4 + weight * k * k * k * k
             if level <= observed + 1e-7:
                 tail += math.exp(level - observed)
-    return min(1.0, tail * math.exp(observed - peak) / total), mean_log / total
+    mean = m1 / m0
+    variance = max(m2 / m0 - mean * mean, 1e-9)
+    fourth = (m4 - mean * (4 * m3 - mean * (6 * m2 - 3 * mean * m1))) / m0
+    out[0] = min(1.0, tail * math.exp(observed - peak) / m0)
+    out[1], out[2] = -mean / math.sqrt(variance), variance
+    out[3] = max(0.0, fourth / (variance * variance) - 1)
 
 
 @kernel
@@ -101,43 +107,15 @@ def _log_weight(
     return level
 
 
-@dataclass(frozen=True)
-class Inflation:
-    """How many times more a log odds ratio varies than it would with independent rows."""
+def pair_parts(values: NDArray[np.int8], tables: Tables, sizes: NDArray[np.intp]) -> Parts:
+    """Runs of rows × pairs: each run's part in the error of the log odds ratio.
 
-    within: Floats  # per pair, from the dependence inside blocks
-    mean: float  # of that, over the pairs that vary
-    carry_over: float  # the further factor from dependence between neighbouring blocks
-    n_blocks: int
-
-    @property
-    def per_pair(self) -> Floats:
-        """Never below the mean: a pair with few coincidences hides the bursts it could have had."""
-        return np.maximum(self.within, self.mean) * max(1.0, self.carry_over)
-
-
-def measure_inflation(blocks: list[NDArray[np.int8]], tables: Tables) -> Inflation:
-    """Compare the scatter of the blocks' contributions to each log odds ratio with that of rows.
-
-    This is Rao and Scott's design effect. ``tables`` counts the rows of all the blocks.
+    The unit is the error that independent rows would give. ``tables`` counts all the rows.
     """
     influence = _CELL_SIGNS / (tables + 0.5)
     influence -= (influence * tables).sum(axis=0) / np.maximum(tables.sum(axis=0), 1)
-    independent = (tables * influence**2).sum(axis=0)
-    squares, products, previous = np.zeros((3, tables.shape[1]))
-    for block in blocks:
-        contribution = (influence * pair_tables(block)).sum(axis=0)
-        squares += contribution**2
-        products += contribution * previous
-        previous = contribution
-
-    count = len(blocks)
-    varies = independent > 1e-20
-    within = np.ones_like(independent)
-    within[varies] = squares[varies] / independent[varies] * count / (count - 1)
-    lagged = (products[varies] / independent[varies]).sum()
-    total = (squares[varies] / independent[varies]).sum()
-    # Contributions sum to zero, which alone gives neighbours a correlation of −1/count.
-    carry_over = (1 + 2 * lagged / total) / (1 - 2 / count) if total else 1.0
-    mean = within[varies].mean() if varies.any() else 1.0
-    return Inflation(within, float(mean), float(carry_over), count)
+    influence /= np.sqrt(np.maximum((tables * influence**2).sum(axis=0), 1e-20))
+    parts = np.empty((len(sizes), tables.shape[1]), np.float32)
+    for part, run in zip(parts, np.split(values, sizes.cumsum()[:-1]), strict=True):
+        part[:] = np.einsum("cp,cp->p", influence, pair_tables(run))
+    return parts

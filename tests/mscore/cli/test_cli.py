@@ -44,11 +44,11 @@ def test_infer_equals_the_library_and_its_recorded_command_repeats_it(frame, tab
     assert network.labels == LABELS
     assert network.edges().equals(mscore.infer(frame, prior=0.1, correction="min").edges())
 
-    written = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    written = {path.name: path.read_bytes() for path in tmp_path.rglob("*.*")}
     summary = json.loads(written["summary.json"])
     assert (summary["n_bonds"], summary["settings"]["prior"]) == (2, 0.1)
     assert run(*shlex.split(summary["command"])[1:]).exit_code == 0
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == written
+    assert {path.name: path.read_bytes() for path in tmp_path.rglob("*.*")} == written
 
 
 @pytest.mark.parametrize("method", ["ms", "cavity", "plm"])
@@ -64,7 +64,7 @@ def test_the_report_lists_the_bonds_as_text(table, tmp_path, open_report, method
 def test_an_empty_graph_is_explained(frame, table, tmp_path, open_report):
     frame[LABELS[3:]].assign(silent=0).to_csv(table, index=False)
     result = run("infer", table, "--out", tmp_path)
-    assert "Note: 1 variable is constant" in result.stderr
+    assert "Warning: 1 variable is constant" in result.stderr
     page = open_report(tmp_path / "report.html")
     assert "No bonds were found" in page.inner_text("#findings")
     assert "empty" in page.inner_text("#warnings")
@@ -150,3 +150,34 @@ def test_ctrl_c_does_not_wait_for_workers_and_leaves_nothing(tmp_path):
             process.kill()
     assert (process.returncode, errors.strip()) == (130, b"Interrupted.")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_survey_with_every_option(frame, table, tmp_path):
+    rng = np.random.default_rng(3)
+    survey = (frame + 1).assign(age=rng.integers(18, 80, 200), w=rng.uniform(1, 2, 200), sex="F")
+    survey.loc[::2, "sex"], survey.loc[0, "age"], survey.loc[1, "NA"] = "M", -9, -9
+    survey.to_csv(table, index=False)
+    options = ["--method", "cavity", "--covariates", "age,sex", "--weights", "w", "--missing", "-9"]
+    result = run("infer", table, "--out", tmp_path / "out", *options, "--stability", "2")
+    assert "2 is +1 and 1 is −1" in result.stderr and "1 row with a gap in age" in result.stderr
+    network = mscore.load(tmp_path / "out")
+    assert (network.labels, network.n_bonds) == (LABELS, 2)
+    assert pd.read_csv(tmp_path / "out" / "stability.csv")["bond"].sum() == 2
+
+
+def test_compare_takes_files_or_a_column_of_groups(frame, tmp_path, open_report):
+    groups = {"old": frame, "<new>": frame.assign(**{LABELS[0]: frame["NA"][::-1].to_numpy()})}
+    for name, group in zip("ab", groups.values(), strict=True):
+        group.to_csv(tmp_path / f"{name}.csv", index=False)
+    expected = mscore.compare(*groups.values(), paired=True).pairs["p_value"]
+    files = [tmp_path / "a.csv", tmp_path / "b.csv", "--paired"]
+    stacked = pd.concat(groups, names=["wave", "who"])
+    stacked.iloc[[*range(200), *range(399, 199, -1)]].to_csv(tmp_path / "both.csv")
+    for arguments in (files, [tmp_path / "both.csv", "--group", "wave", "--subject", "who"]):
+        result = run("compare", *arguments, "--out", tmp_path / "out")
+        assert "couplings differ" in result.stdout
+        np.testing.assert_allclose(pd.read_csv(tmp_path / "out" / "pairs.csv")["p_value"], expected)
+    page = open_report(tmp_path / "out" / "report.html")
+    assert f"{LABELS[0]}–{LABELS[1]}: J is" in page.inner_text("body")
+    assert "in <new>" in page.inner_text("body")
+    assert "--group COLUMN" in run("compare", tmp_path / "a.csv").stderr

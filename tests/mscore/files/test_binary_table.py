@@ -224,7 +224,7 @@ def test_ordinal_words_take_a_known_order_or_a_given_one(either):
     frame = pd.DataFrame({"a": ["Often", "Never", "Sometimes"] * 20, "b": ["S", "L", "M"] * 20})
     with pytest.raises(InputError, match=r"'b'.*--levels"):
         either(frame, variables="ordinal")
-    table = either(frame.assign(id=range(60)), variables="ordinal", levels=["S", "M", "L"])
+    table = either(frame, variables="ordinal", levels=["S", "M", "L"])
     assert [list(table[name].cat.categories) for name in table] == [
         ["Never", "Sometimes", "Often"],
         ["S", "M", "L"],

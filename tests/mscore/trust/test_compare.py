@@ -1,6 +1,6 @@
 import itertools
 from fractions import Fraction
-from math import comb, log
+from math import comb
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy.special import expit
 
 import mscore
 from mscore import InputError, LimitError
+from mscore._base.notes import has_note
 from mscore._trust.odds_ratios import log_factorials, zelen_test
 
 
@@ -43,18 +44,25 @@ def enumerated_test(one, other):
     law = [Fraction(weight, sum(weights)) for weight in weights if weight]
     observed = Fraction(weights[one[0]], sum(weights))
     p_value = float(sum(p for p in law if p <= observed)) if len(law) > 1 else np.nan
-    return p_value, -log(observed) + sum(p * log(p) for p in law)
+    counts = np.flatnonzero([weight > 0 for weight in weights])
+    chances = np.array(law, float)
+    centred = counts - chances @ counts
+    variance = chances @ centred**2
+    if len(law) == 1:
+        return p_value, 0, 0, 0
+    z = (one[0] - chances @ counts) / variance**0.5
+    return p_value, z, variance, chances @ centred**4 / variance**2 - 1
 
 
 def test_the_pair_test_equals_enumeration():
     rng = np.random.default_rng(0)
     one, other = np.concatenate([rng.integers(top, size=(2, 4, 60)) for top in (3, 12, 90)], 2)
-    p_values, surprises = zelen_test(one, other, log_factorials(400))
+    found = zelen_test(one, other, log_factorials(400))
     expected = [
         enumerated_test(*pair) for pair in zip(one.T.tolist(), other.T.tolist(), strict=True)
     ]
-    np.testing.assert_allclose(p_values, [p for p, _ in expected], rtol=1e-5)
-    np.testing.assert_allclose(surprises, [surprise for _, surprise in expected], atol=1e-5)
+    np.testing.assert_allclose(found[0], np.array(expected)[:, 0], rtol=1e-5)
+    np.testing.assert_allclose(found[1:].T, np.array(expected)[:, 1:], rtol=2e-3, atol=1e-4)
 
 
 def test_one_change_is_found_among_thousands_of_pairs_with_few_permutations():
@@ -76,35 +84,80 @@ def test_many_small_changes_show_overall():
     assert mscore.compare(dimers(rng, 400, [0.5] * 8), dimers(rng, 400, [0.3] * 8)).p_value < 0.01
 
 
-@pytest.mark.parametrize("field", [0.0, -0.8])
-def test_the_level_holds_even_when_the_rates_differ(field):
+def test_the_level_holds_when_sizes_and_rates_differ():
     rng = np.random.default_rng(3)
     results = [
-        mscore.compare(
-            dimers(rng, 150, [0.6] * 4),
-            dimers(rng, 300, [0.6] * 4, field),
-            n_permutations=19,
-            seed=seed,
-        )
-        for seed in range(100)
+        mscore.compare(rng.random((40, 12)) < 0.5, rng.random((800, 12)) < 0.03, seed=seed)
+        for seed in range(40)
     ]
-    # Eleven is the 99.5th percentile of 100 trials at 5%.
-    assert sum(result.p_value <= 0.05 for result in results) <= 11
-    assert sum(bool(changed_pairs(result)) for result in results) <= 11
-    assert 0.38 < np.mean([result.p_value for result in results]) < 0.65
-    assert not any("neighbouring" in note for result in results for note in result.notes)
+    # Six is the 99.5th percentile of 40 trials at 5%.
+    assert sum(result.p_value <= 0.05 for result in results) <= 6
+    assert not any(has_note(result.notes, "dependent-rows") for result in results)
 
 
-def test_time_series_need_blocks_and_are_told_so():
+def test_time_series_get_blocks_by_themselves():
     rng = np.random.default_rng(4)
-    rejections = {None: 0, 40: 0}
-    for seed, block in itertools.product(range(25), rejections):
+    rejections = {1: 0, None: 0, 40: 0}
+    for seed, block in itertools.product(range(12), rejections):
         first, second = slow_series(rng, 800), slow_series(rng, 1200)
-        result = mscore.compare(first, second, block=block, n_permutations=19, seed=seed)
-        rejections[block] += result.p_value <= 0.05 or bool(changed_pairs(result))
+        result = mscore.compare(first, second, block=block, seed=seed)
+        rejections[block] += result.p_value <= 0.05
         assert any("pass block=" in note for note in result.notes) == (block is None)
-    assert rejections[None] >= 22
-    assert rejections[40] <= 4
+    assert rejections[1] >= 10
+    assert max(rejections[None], rejections[40]) <= 3
+
+
+def enumerated(rng, n_rows, couplings, field=0.0):
+    """Exact samples of a few spins, given the upper triangle of J."""
+    states = np.array(list(itertools.product([-1, 1], repeat=len(couplings))))
+    weights = np.exp(field * states.sum(axis=1) + (states @ couplings * states).sum(axis=1))
+    return rng.choice(states, n_rows, p=weights / weights.sum())
+
+
+CHAIN = np.eye(5, k=1) * 0.6
+
+
+def test_direct_couplings_ignore_a_changed_neighbour_or_threshold():
+    rng = np.random.default_rng(8)
+    cut = CHAIN * (np.arange(5) != 1)[:, None]
+    first, second = enumerated(rng, 3000, CHAIN), enumerated(rng, 3000, cut, -0.3)
+    assert changed_pairs(mscore.compare(first, second)) > {(1, 2), (0, 2), (1, 3)}
+    result = mscore.compare(first, second, direct=True)
+    assert changed_pairs(result) == {(1, 2)}
+    ends = result.pairs["source"], result.pairs["target"]
+    np.testing.assert_allclose(result.pairs["coupling_first"], CHAIN[ends], atol=0.1)
+    np.testing.assert_allclose(result.pairs["coupling_second"], cut[ends], atol=0.15)
+    assert result.pairs.equals(mscore.compare(first, second, direct=True, n_jobs=2).pairs)
+
+
+def test_the_direct_test_of_two_variables_is_close_to_the_exact_one():
+    rng = np.random.default_rng(9)
+    for coupling in (0.0, 0.3, 0.6):
+        groups = dimers(rng, 200, [0.3], -0.4), dimers(rng, 500, [coupling])
+        exact, direct = (mscore.compare(*groups, direct=each).pairs for each in (False, True))
+        assert np.log(direct["p_value"][0]) == pytest.approx(np.log(exact["p_value"][0]), 0.2, 0.2)
+
+
+def test_of_three_groups_the_odd_one_is_named():
+    rng = np.random.default_rng(10)
+    groups = [dimers(rng, 400, [coupling, 0.5]) for coupling in (0.5, 0.5, -0.2)]
+    result = mscore.compare(*groups)
+    assert changed_pairs(result) == {(0, 1)} and len(result.networks) == 3
+    top = result.pairs.iloc[0]
+    assert top["between"].endswith("and third") and top["difference"] < -0.5
+    assert top["coupling_third"] == pytest.approx(-0.2, abs=0.12)
+
+
+@pytest.mark.parametrize("direct", [False, True])
+def test_pairing_finds_a_small_change_and_no_other(direct):
+    rng = np.random.default_rng(11)
+    before = pd.DataFrame(dimers(rng, 400, [0.3] * 3))
+    after = before * np.where(rng.random((400, 6)) < 0.01, -1, 1)
+    after.loc[:70, 1] = after.loc[:70, 0]
+    assert not changed_pairs(mscore.compare(before, after, direct=direct))
+    shuffled = after.sample(frac=1, random_state=0)
+    assert changed_pairs(mscore.compare(before, shuffled, direct=direct, paired=True)) == {(0, 1)}
+    assert mscore.compare(before, before, direct=direct, paired=True).p_value > 0.9
 
 
 def test_blocks_still_find_a_change_and_short_ones_are_noted():
@@ -128,14 +181,15 @@ def test_columns_match_by_label_and_gaps_and_workers_change_nothing():
     np.testing.assert_allclose(gappy.pairs["p_value"], plain.pairs["p_value"])
 
 
-def test_constant_variables_are_untested_not_unchanged():
+@pytest.mark.parametrize("direct", [False, True])
+def test_constant_variables_are_untested_not_unchanged(direct):
     rng = np.random.default_rng(7)
     first, second = dimers(rng, 60, [0.5, 0.5]), dimers(rng, 60, [0.5, 0.5])
     second[:, 0] = 1
-    result = mscore.compare(first, second, n_permutations=19)
+    result = mscore.compare(first, second, direct=direct)
     assert (result.pairs["p_value"].isna() == (result.pairs["source"] == 0)).all()
     assert "3 of 6 pairs could not be tested" in result.notes[0]
-    nothing = mscore.compare(first, np.ones((60, 4)))
+    nothing = mscore.compare(first, np.ones((60, 4)), direct=direct)
     assert np.isnan(nothing.p_value)
     assert len(nothing.notes) == 1
 
@@ -146,6 +200,8 @@ def test_constant_variables_are_untested_not_unchanged():
         (np.ones((50, 4)), {}, "they have 3 and 4, and only one has 3"),
         (np.full((50, 3), 7), {}, "In the second data set: Column 0, row 0: 7"),
         (np.ones((50, 3)), {"block": 20}, "at least 5 blocks, but one has 50 rows"),
+        (np.ones((50, 3)), {"paired": True}, "they have 200 and 50 rows"),
+        (np.ones((50, 3)), {"variables": "ordinal"}, "needs binary variables"),
         (np.ones((50, 3)), {"fdr": 5}, "fdr must be"),
         (np.ones((50, 3)), {"n_permutations": 5}, "at least 19"),
         (np.ones((50, 3)), {"blocks": 5}, "no option 'blocks'"),

@@ -82,3 +82,29 @@ def test_no_bonds_give_an_empty_table_that_says_why():
 def test_bad_options_are_named(data, options, message):
     with pytest.raises(InputError, match=message):
         mscore.stability(data, **options)
+
+
+@pytest.mark.parametrize("drop", [None, 0.3])
+def test_the_interval_matches_woolfs(data, drop):
+    counts = pd.crosstab(data["a"], data["b"]).to_numpy().ravel()
+    coupling, error = np.log(counts) @ [1, -1, -1, 1] / 4, np.sqrt((1 / counts).sum()) / 4
+    table = mscore.stability(data, drop=drop, n_resamples=300)
+    found = table.set_index(["source", "target"]).loc[("a", "b")]
+    expected = [coupling - 1.96 * error, coupling, coupling + 1.96 * error]
+    np.testing.assert_allclose(
+        found[["coupling_low", "coupling", "coupling_high"]].to_list(), expected, atol=0.06
+    )
+    assert 0.7 < table.attrs["strength_correlation"] < 1
+
+
+def test_covariates_and_states_are_carried_through(data):
+    rng = np.random.default_rng(4)
+    data = data.assign(age=rng.normal(size=200))
+    data["e"], data["f"] = rng.logistic(size=(2, 200)) < 3 * data["age"].to_numpy()
+    for covariates, expected in ((None, 3), ("age", 2)):
+        table = mscore.stability(data, method="cavity", covariates=covariates, n_resamples=4)
+        assert (table["frequency"][table["bond"]] == 1).sum() == expected
+    states = rng.integers(3, size=(200, 3))
+    states[:120, 1] = states[:120, 0]
+    top = mscore.stability(states, variables="categorical", n_resamples=5).iloc[0]
+    assert (top["source"], top["target"], top["frequency"], top["sign"]) == (0, 1, 1, 0)
