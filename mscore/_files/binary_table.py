@@ -117,11 +117,6 @@ def read_table(
     return frame
 
 
-def read_binary_table(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
-    frame = read_table(path)
-    return frame, frame.attrs["notes"]
-
-
 def open_table(
     path: str | os.PathLike[str], reading: Reading, *, header: bool | None = None, **options: Any
 ) -> RawTable:

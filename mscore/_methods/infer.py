@@ -5,13 +5,14 @@ from typing import Any
 
 from mscore._base.errors import InputError
 from mscore._data.network import Network, as_adjacency
-from mscore._data.row_data import with_row_data
+from mscore._data.reading import Reading
 from mscore._data.samples import Samples
 from mscore._data.states import as_states
-from mscore._data.validate import as_samples
+from mscore._data.table_samples import table_samples
 from mscore._data.weights import with_effective_weights
 from mscore._methods.diagnostics import data_notes
 from mscore._methods.options import Options
+from mscore._methods.survey import with_survey_notes
 
 
 def infer(
@@ -36,8 +37,9 @@ def infer(
     Parameters
     ----------
     data : array or DataFrame, samples × variables
-        ±1, 0/1 or bool, unless ``variables`` says otherwise. NaN is missing. Rows are taken to
-        be independent draws.
+        Any two levels in each column, unless ``variables`` says otherwise, read as by
+        :func:`mscore.read_table`. NaN is missing. Rows are taken to be independent draws.
+        ``strata``, ``covariates`` and ``weights`` may name its columns.
     method : {"ms", "cavity", "plm"}
         "ms" is pairwise model selection: the fastest, and it finds any dependence, direct or
         not. "cavity" finds direct bonds. "plm" is the ℓ1 pseudo-likelihood baseline.
@@ -102,18 +104,15 @@ def infer(
     samples = read_samples(data, options, strata=strata, covariates=covariates, weights=weights)
     if candidates is not None:
         candidates = as_adjacency(candidates, samples.labels)
-    return infer_samples(samples, options, candidates=candidates)
+    return with_survey_notes(infer_samples(samples, options, candidates=candidates), samples)
 
 
 def read_samples(
     data: Any, options: Options, *, min_variables: int = 2, **row_data: Any
 ) -> Samples:
     """Validate a table as the kind of variables that ``options`` name, with its rows' data."""
-    if options.variables == "binary":
-        samples = as_samples(data, min_variables=min_variables)
-    else:
-        samples = as_states(data, options.variables == "ordinal", min_variables=min_variables)
-    return with_row_data(samples, data, **row_data)
+    reading = Reading(variables=options.variables)
+    return table_samples(data, reading, min_variables=min_variables, **row_data)
 
 
 def infer_samples(samples: Samples, options: Options, *, candidates: Any = None) -> Network:

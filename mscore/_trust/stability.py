@@ -17,10 +17,8 @@ from mscore._base.text import counted, name_some
 from mscore._data.bits import pair_counts
 from mscore._data.network import Bonds, Network, as_adjacency
 from mscore._data.pairs import pair_ends, pair_number
-from mscore._data.reading import Reading
 from mscore._data.samples import Samples
-from mscore._data.table_samples import table_samples
-from mscore._methods.infer import infer_samples
+from mscore._methods.infer import infer_samples, read_samples
 from mscore._methods.options import Options
 from mscore._methods.survey import with_survey_notes
 from mscore._run.parallel import parallel_map
@@ -99,7 +97,7 @@ def stability(
     """
     inference = Options(**options)
     row_data = {"strata": strata, "covariates": covariates, "weights": weights}
-    samples = table_samples(data, Reading(variables=inference.variables), **row_data)
+    samples = read_samples(data, inference, **row_data)
     if candidates is not None:
         candidates = as_adjacency(candidates, samples.labels)
     network = with_survey_notes(infer_samples(samples, inference, candidates=candidates), samples)
