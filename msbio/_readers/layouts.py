@@ -125,7 +125,7 @@ def refuse_activity(trains: Trains, labels: pd.Index) -> None:
         if framed and not _shuffled(train):
             unlike_times.append(label)
     if 2 * sum(binary) > len(trains):
-        raise InputError(_binned(labels[np.argmax(binary)], "its values are only 0 and 1"))
+        raise InputError(_binned(labels[binary][0], "its values are only 0 and 1"))
     if 2 * len(unlike_times) > len(trains):
         problem = _binned(unlike_times[0], "its values rise and fall")
         raise InputError(f"{problem} Only if they are spike times, use {SORT_SPIKES}.")
