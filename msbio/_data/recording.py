@@ -138,7 +138,7 @@ class Recording:
     def from_binned(
         cls, activity: Any, *, rate: float | None = None, times: Any = None, **options: Any
     ) -> "Recording":
-        """A recording from spike counts or deconvolved calcium. Each frame becomes one bin.
+        """A recording from spike counts or deconvolved calcium. Bins hold whole frames.
 
         Parameters
         ----------
