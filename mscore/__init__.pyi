@@ -22,6 +22,7 @@ from ._trust.compare import Comparison as Comparison
 from ._trust.compare import compare as compare
 from ._trust.scoring import roc_curve as roc_curve
 from ._trust.scoring import score as score
+from ._trust.selector import IsingSelector as IsingSelector
 from ._trust.stability import stability as stability
 
 __version__: str
