@@ -1,4 +1,5 @@
 # The public names. lazy_loader reads this file, and so do editors.
+from ._analysis.forecast import forecast as forecast
 from ._analysis.history import History as History
 from ._analysis.history import rolling as rolling
 from ._analysis.lags import LaggedCorrelations as LaggedCorrelations

@@ -79,7 +79,7 @@ def breaks(data: Any, segments: Any, n_rows: int) -> NDArray[np.bool_]:
             "repeats. Sort by segment and time (sort_index), or remove it if it is not time."
         )
     longest = _GAP_IN_STEPS * usual
-    if index.dtype.kind == "M" and usual == pd.Timedelta(days=1) and index.dayofweek.nunique() < 7:
+    if index.dtype.kind == "M" and usual == pd.Timedelta(days=1) and index.day_of_week.nunique() < 7:
         longest = _LONG_WEEKEND  # working days
     broken[1:] |= ~((steps > zero) & (steps <= longest)).to_numpy()
     return broken
