@@ -36,19 +36,20 @@ def bad_closes(logs: np.ndarray) -> np.ndarray:
     starts = _large(jumps) + 1  # where each new level begins
     if not starts.size:
         return bad
-    levels = np.split(np.arange(len(logs)), starts)
-    is_constant = [np.ptp(logs[level]) == 0 for level in levels]
-    for n, level in enumerate(levels):
-        is_placeholder = n == 0 and len(level) > 1
-        if is_constant[n] and (is_placeholder or is_all_nines(np.exp(logs[level[0]]))):
-            bad[level] = True
+    edges = np.concatenate([[0], starts, [len(logs)]])
+    lengths = np.diff(edges)
+    is_constant = np.maximum.reduceat(logs, edges[:-1]) == np.minimum.reduceat(logs, edges[:-1])
+    if is_constant.any():
+        is_code = is_all_nines(np.exp(logs[edges[:-1]]))
+        is_code[0] |= lengths[0] > 1  # whatever stands in before a listing
+        bad = np.repeat(is_constant & is_code, lengths)
     for n, start in enumerate(starts):
         if bad[start - 1] or bad[start]:
             continue
         size = abs(jumps[start - 1])
         longest = _LONGEST_STRETCH if size > _STRETCH else 1
         if is_constant[n + 1]:  # a code may stand for any number of days
-            longest = max(longest, len(levels[n + 1]))
+            longest = max(longest, lengths[n + 1])
         for stop in starts[(starts > start) & (starts <= start + longest)]:
             if abs(logs[stop] - logs[start - 1]) < _LEFT_OVER * size:
                 bad[start:stop] = True
@@ -60,7 +61,8 @@ def _large(jumps: np.ndarray) -> np.ndarray:
     sizes = np.abs(jumps)
     large = np.flatnonzero(sizes > _SPIKE)
     if large.size:
-        usual = np.median(sizes[sizes > 0])
+        moved = sizes[sizes > 0]
+        usual = np.partition(moved, len(moved) // 2)[len(moved) // 2]
         large = large[sizes[large] > min(_USUAL_MOVES * usual, 1.5 * _STRETCH)]
     return large
 

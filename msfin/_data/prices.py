@@ -58,11 +58,13 @@ class Prices:
 
     def _cells_with(self, *problems: str) -> np.ndarray:
         """Dates × tickers: where a number was set aside for one of the problems."""
-        found = self.set_aside[self.set_aside["problem"].isin(problems)]
+        cells = np.zeros((len(self.dates), len(self.tickers)), bool)
+        if not (chosen := self.set_aside["problem"].isin(problems)).any():
+            return cells
+        found = self.set_aside[chosen]
         rows = self.dates.get_indexer(found["date"])
         columns = pd.Index(self.tickers).get_indexer(found["ticker"])
         inside = (rows >= 0) & (columns >= 0)
-        cells = np.zeros((len(self.dates), len(self.tickers)), bool)
         cells[rows[inside], columns[inside]] = True
         return cells
 

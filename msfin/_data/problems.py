@@ -51,7 +51,8 @@ _SENTENCES = {
 
 def findings(problem: str, mask: pd.DataFrame) -> pd.DataFrame:
     """A row of ``problem``, ``ticker`` and ``date`` for each true cell of dates × tickers."""
-    rows, columns = np.nonzero(mask.to_numpy())
+    cells = mask.to_numpy()
+    rows, columns = np.nonzero(cells if cells.any() else cells[:0])
     return pd.DataFrame(
         {"problem": problem, "ticker": mask.columns[columns], "date": mask.index[rows]}
     )
@@ -60,8 +61,10 @@ def findings(problem: str, mask: pd.DataFrame) -> pd.DataFrame:
 def notes_on(found: pd.DataFrame, n_cells: int, harmless: Collection[str] = ()) -> list[Note]:
     """A note for each problem among the findings, coded by the problem's name."""
     notes = []
+    problems = set(found["problem"].unique())
     for problem, sentence in _SENTENCES.items():
-        if len(rows := found[found["problem"] == problem]):
+        if problem in problems:
+            rows = found[found["problem"] == problem]
             is_minor = problem in _MINOR and len(rows) < _MINOR_SHARE * n_cells
             text = sentence.format(days=counted(len(rows), "asset-day"), examples=_examples(rows))
             note = info if is_minor or problem in harmless else warning

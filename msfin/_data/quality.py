@@ -10,11 +10,13 @@ from mscore._base.text import name_some
 from msfin._data.bad_quotes import is_unit_slip
 from msfin._data.prices import Prices
 from msfin._data.problems import (
+    COPIED_OPEN,
     EXTREME,
     OFF_SCALE,
     SPLIT,
     STALE,
     STALE_DAYS,
+    STALE_OPEN,
     UNIT_CHANGE,
     ZERO_SIGN,
     findings,
@@ -84,9 +86,14 @@ def quality_of(
         if kind == "close-to-close":
             masks[EXTREME] = masks[EXTREME] & ~masks[SPLIT]
     parts = [prices.set_aside[prices.set_aside["problem"] != ZERO_SIGN]]
-    parts += [findings(p, pd.DataFrame(m, prices.dates, prices.tickers)) for p, m in masks.items()]
+    parts += [
+        findings(p, pd.DataFrame(m, prices.dates, prices.tickers))
+        for p, m in masks.items()
+        if m.any()
+    ]
     found = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    harmless = (SPLIT, UNIT_CHANGE, OFF_SCALE) if kind == "open-to-close" else ()
+    within_day = kind == "open-to-close"
+    harmless = (SPLIT, UNIT_CHANGE, OFF_SCALE) if within_day else (COPIED_OPEN, STALE_OPEN)
     notes = notes_on(found, len(prices.dates) * len(prices.tickers), harmless)
     if copies := _copies(closes if closes is not None else prices.returns):
         text = f"These assets have identical numbers, and will bond: {name_some(copies)}."

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mscore._base.notes import info
+from mscore._base.notes import info, warning
+from mscore._base.text import name_some
 from mscore._tables import Table
 from msfin._readers.quotes import Quotes
 
@@ -37,6 +38,9 @@ def with_adjusted_closes(quotes: list[Quotes], table: Table) -> list[Quotes]:
     adjusted = np.empty(len(order))
     adjusted[order] = np.exp(logs)
     table.remarks.append(info("adjusted", "the closes were adjusted by the file's own factors."))
+    if len(lacking := close.tickers[np.isnan(adjusted)].unique()):
+        text = f"closes without a factor have no adjusted close, for {name_some(lacking)}."
+        table.remarks.append(warning("no-factor", text))
     result = replace(close, field="adjusted_close", values=adjusted)
     return [*others, result.where(~np.isnan(adjusted))]
 

@@ -34,15 +34,17 @@ def to_trading_days(quotes: Quotes, remarks: list[str]) -> Quotes:
         in_doubt = (hours >= 11) & np.isin(assets, np.setdiff1d(sundays, fridays))
         # A market's close may fall on such an hour in one season, but a midnight always does.
         early = in_doubt & ~np.isin(assets, assets[in_doubt & ~late])
+        # The first of a month is always the last of another.
+        early |= late & ~np.isin(assets, assets[~pd.DatetimeIndex(days).is_month_end])
         days[early] += np.timedelta64(1, "D")
         for rows, verdict in (
-            (early, "taken as midnights further east, and moved a day on"),
-            (in_doubt & ~early, "taken as those of a Sunday market, and kept"),
+            (early, "midnights further east, and moved a day on"),
+            (in_doubt & ~early, "a Sunday market's, and kept on their days"),
         ):
             if rows.any():
                 text = (
-                    f"times in UTC fall on Sundays but never on Fridays. They were {verdict}. If "
-                    "that is wrong, write the dates without times."
+                    f"times in UTC were taken as {verdict}. If that is wrong, write the dates "
+                    "without times."
                 )
                 remarks.append(info("utc-days", text))
     return replace(quotes, dates=days, offsets=None)

@@ -160,8 +160,9 @@ def _numbers_rows(table: Table, column: int) -> bool:
 def ticker_column(table: Table, others: list[int], options: ReadOptions) -> int | None:
     if options.ticker_column is not None:
         return table.require(options.ticker_column, remedy="Name one as the ticker column.")
-    column = table.find(*TICKER_NAMES)
-    if column is None or column not in others or table.labels(column).categories.empty:
+    named = (table.find(name) for name in TICKER_NAMES)
+    column = next((c for c in named if c in others and len(table.labels(c).categories)), None)
+    if column is None:
         return None
     # In a wide table, TIC or CODE may be an asset. Identifiers have no decimals.
     is_asset = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in table.sample(column))

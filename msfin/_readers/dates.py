@@ -35,6 +35,8 @@ def find_date_columns(table: Table, options: ReadOptions) -> list[int]:
         if column in dated or not dated or is_one_of(table.columns[column], ("date",)):
             same = [c for c in named if table.columns[c] == table.columns[column]]
             return list(dict.fromkeys([*same, *dated]))
+    if not dated and samples[0] and all(re.fullmatch(r"1\d{9}(\d{3})*", c) for c in samples[0]):
+        return [0]  # Unix times under no name
     if not dated:
         raise NoPricesError(
             f"{table.name} has no dates in any of its columns ({name_some(table.columns)}). Give "

@@ -11,6 +11,7 @@ from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info, warning
 from mscore._base.text import counted, name_some
 from msfin._data.calendars import DAY, is_coarser, period_of, spacing, spacing_name
+from msfin._data.prices import Prices
 from msfin._data.quality import checked_returns
 from msfin._readers.names import is_one_of
 from msfin._readers.read import PriceSources, as_prices, read_prices
@@ -25,7 +26,7 @@ def read_factors(
 
     Parameters
     ----------
-    paths : path, DataFrame, Series, or a list or dict of them
+    paths : path, DataFrame, Series, Prices, or a list or dict of them
         Each is read as ``read_prices`` reads it. A risk-free rate (``RF``) is left out.
     signs : DataFrame, optional
         From ``binarize``. The result then has its rows, and covers the same hours where it can:
@@ -49,7 +50,7 @@ def read_factors(
     frames = []
     notes: list[str] = []
     for source in _each(paths):
-        prices = as_prices(read_prices(source, **options))
+        prices = as_prices(source if isinstance(source, Prices) else read_prices(source, **options))
         if rates := [name for name in prices.tickers if is_one_of(name, _RISK_FREE)]:
             notes.append(
                 info("risk-free", f"{rates[0]} is a rate, not a factor, and was left out.")

@@ -116,7 +116,9 @@ def _without_volumes(quotes: Quotes, table: Table) -> Quotes:
     """Without the columns of large whole numbers that leap from day to day, among others."""
     is_count = (quotes.values % 1 == 0) & (quotes.values >= 0)
     others = quotes.tickers.codes[~is_count]
-    rows = _day_to_day(quotes.where(~np.isin(quotes.tickers.codes, others)))
+    if not (whole := ~np.isin(quotes.tickers.codes, others)).any():
+        return quotes
+    rows = _day_to_day(quotes.where(whole))
     groups = rows.groupby("asset", observed=True)
     steps = (rows["step"] / rows["size"]).groupby(rows["asset"], observed=True).median()
     is_volume = (steps > _VOLUME_STEP) & (groups["size"].median() > 1000) & (groups.size() > 4)

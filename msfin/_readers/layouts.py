@@ -111,9 +111,9 @@ def _require_one_asset(table: Table, dates: np.ndarray, values: np.ndarray) -> N
         and (pd.Series(values).groupby(dates).nunique() > 1).mean() > 0.5
     ):
         raise InputError(
-            f"{table.name} has no ticker column among {name_some(table.columns)}, and most dates "
-            "have several different numbers. Add one, or name it with ticker_column= "
-            "(--ticker-column). If the rows are one asset's bars, add their times of day."
+            f"{table.name} has no ticker column, or an empty one, and most dates have several "
+            f"different numbers. Add one, or name one of {name_some(table.columns)} with "
+            "ticker_column= (--ticker-column). If the rows are one asset's bars, add their times."
         )
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info, warning
 from mscore._base.text import name_some
-from mscore._tables import NoRowsError, Source, is_table_name, is_value, open_sources
+from mscore._tables import NoRowsError, Source, is_table_name, open_sources
 from msfin._data.prices import Prices
 from msfin._readers.adjustments import with_adjusted_closes
 from msfin._readers.clocks import to_trading_days
@@ -135,7 +135,9 @@ def _read_source(source: Source, options: ReadOptions) -> tuple[Reading, list[st
     encoding = _encoding_by_names(source)
     source = replace(source, encoding=encoding or source.encoding)
     table = source.table(expect=[*KNOWN_NAMES, *options.column_names])
-    if all(map(is_value, table.columns[:5])) and not isinstance(source.content, pd.DataFrame):
+    if all(name[:1].isdigit() for name in table.columns[:5]) and not isinstance(
+        source.content, pd.DataFrame
+    ):
         table = with_bar_names(source.table(header=False)) or table
     if encoding:
         table.remarks.append(info("encoding", f"the column names show the text to be {encoding}."))

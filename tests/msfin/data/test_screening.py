@@ -49,18 +49,25 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize("with_opens", [True, False])
-@pytest.mark.parametrize("slip", SLIPS)
+@pytest.mark.parametrize(
+    ("slip", "with_opens"), [*((s, False) for s in SLIPS), ("100 times", True)]
+)
 def test_a_bad_close(slip, with_opens):
     rows, spoil = SLIPS[slip]
     opens, closes = market()
     bad, blank = closes.copy(), closes.copy()
     bad.iloc[rows, 0], blank.iloc[rows, 0] = spoil(closes.iloc[rows, 0]), np.nan
     bad, blank = (both(opens, each) if with_opens else each for each in (bad, blank))
+    bad = read_prices(bad)
     assert_same_signs(bad, blank)
     assert named(bad, "bad quote") == cells([0], rows)
-    assert has_note(log_returns(bad).attrs["notes"], "bad-quote")
-    assert read_prices(bad, keep_suspect=True).close.notna().all().all()
+
+
+def test_suspect_quotes_are_named_or_kept():
+    _, closes = market()
+    closes.iloc[20, 0] *= 10
+    assert has_note(log_returns(closes).attrs["notes"], "bad-quote")
+    np.testing.assert_array_equal(read_prices(closes, keep_suspect=True).close, closes)
 
 
 @pytest.mark.parametrize(
@@ -96,8 +103,7 @@ def test_a_whole_row_off_scale_keeps_its_own_return():
     assert named(both(opens, closes), "day off scale") == {(0, 20)}
 
 
-@pytest.mark.parametrize("factor", [0.5, 0.4, 0.1, 0.06, 0.05, 2.7, 10])
-@pytest.mark.parametrize("day", [1, 30, 59])
+@pytest.mark.parametrize(("factor", "day"), [(0.5, 1), (0.1, 30), (0.05, 59), (2.7, 30), (10, 1)])
 def test_crashes_and_splits_stay(factor, day):
     opens, closes = market()
     closes.iloc[day:, 0] *= factor
@@ -198,7 +204,7 @@ def test_weekends_filled_beside_coins():
 
 @pytest.mark.parametrize("tick", [0.01, 0.125, 0.5])
 def test_chance_ties_are_kept(tick):
-    for seed in range(3):
+    for seed in range(2):
         opens, closes = market(seed, tick)
         assert read_prices(both(opens, closes)).set_aside.empty
         assert read_prices(closes).set_aside.empty

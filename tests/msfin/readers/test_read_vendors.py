@@ -66,6 +66,7 @@ LAYOUTS = {
     "two units of time": CLOSE.set_axis(
         DAYS.as_unit("ms").asi8 * np.where(np.arange(20) < 9, 1, 1000)
     ).to_csv(index_label="open_time"),
+    "unnamed unix times": CLOSE.set_axis(DAYS.as_unit("s").asi8).to_csv(),
     "chinese": renamed("股票代码", "日期", "开盘", "收盘"),
     "taiwanese": renamed("證券代號", "日期", "開盤價", "收盤價"),
     "japanese": renamed("コード", "日付け", "始値", "終値"),
@@ -130,6 +131,15 @@ def test_a_file_for_each_month(tmp_path, name, header):
     np.testing.assert_array_equal(prices.open["ETHUSDT"], OPEN["A"])
 
 
+def test_bars_with_a_time_and_no_header(tmp_path):
+    BARS.set_index([TIMES.strftime("%Y.%m.%d"), TIMES.strftime("%H:%M")]).to_csv(
+        tmp_path / "EURUSD.csv", header=False
+    )
+    prices = read_prices(tmp_path / "EURUSD.csv")
+    assert list(prices.dates) == list(TIMES)
+    np.testing.assert_array_equal(prices.close["EURUSD"], CLOSE["A"])
+
+
 def test_tickers_that_look_like_years_stay_apart():
     assert len(read_prices({"TSE_2001": BARS, "TSE_2002": BARS * 2}).tickers) == 2
 
@@ -179,6 +189,12 @@ def test_days_in_utc_keep_their_markets_dates(week, hours, zone):
     days = pd.bdate_range("2024-03-24", periods=20, freq="C", weekmask=week)
     stamps = (days + pd.Timedelta(hours=hours)).tz_localize(zone).tz_convert("UTC")
     assert list(read_prices(CLOSE.set_axis(stamps)).dates) == list(days)
+
+
+def test_months_in_utc_stay_in_their_month():
+    months = pd.date_range("2020-01-01", periods=20, freq="MS")
+    stamps = months.tz_localize("Asia/Tokyo").tz_convert("UTC")
+    assert list(read_prices(CLOSE.set_axis(stamps)).dates) == list(months)
 
 
 @pytest.mark.parametrize(("usual", "other"), [("B", "W-MON"), ("W-FRI", "BME"), ("5min", "15min")])
