@@ -2,10 +2,10 @@
 
 A file goes through four steps, one module each:
 
-1. ``_files``: unpack it and decode it.
-2. ``_sheet`` and ``_spreadsheets``: split it into rows of text, with their line numbers.
-3. ``_layout``: find the header and the data among titles, blank rows and footers.
-4. ``_table``: hand out columns as labels, numbers (``_numbers``) or dates (``_dates``).
+1. ``files``: unpack it and decode it.
+2. ``sheet`` and ``spreadsheets``: split it into rows of text, with their line numbers.
+3. ``layout``: find the header and the data among titles, blank rows and footers.
+4. ``table``: hand out columns as labels, numbers (``numbers``) or dates (``dates``).
 
 Cells stay text until the caller says what a column is, so a ticker called NA is never lost.
 """
