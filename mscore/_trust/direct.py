@@ -49,21 +49,24 @@ def direct_contrast(values: list[Values], sizes: list[Sizes], **workers: Any) ->
     tested = np.array([measures[first, 2, second], measures[second, 2, first]]) > 0
     weights = tested / np.maximum(tested.sum(axis=0), 1)
     both = measures[first, :, second].T * weights[0] + measures[second, :, first].T * weights[1]
-    z, tail_z, information, spread, share = both[:5]
+    z, tail_z, information, spread, share, realised = both[:6]
+    # Neighbours too weak to be chosen leave the scores more variable than the regressions say.
+    weight = information / (information + 1)
+    widening = np.sqrt(max(1.0, weight @ realised / max(weight.sum(), 1e-12)))
     ends = parts[first, :, second].T, parts[second, :, first].T
     mean = (ends[0] * weights[0] + ends[1] * weights[1]).astype(np.float32)
-    # The two ends nearly agree. What they do not share makes their mean steadier than either.
+    # The two ends nearly agree. Their mean is steadier than either, which z leaves as a margin.
     apart = (ends[0] ** 2 * weights[0] + ends[1] ** 2 * weights[1]).sum(axis=0)
     steadiness = np.sqrt(np.clip((mean**2).sum(axis=0) / np.maximum(apart, 1e-12), 0.5, 1))
     one, other = np.split(mean / steadiness.astype(np.float32), [len(sizes[0])])
     return Contrast(
-        np.where(tested.any(axis=0), 2 * ndtr(-np.abs(tail_z)), np.nan),
-        z / steadiness,
+        np.where(tested.any(axis=0), 2 * ndtr(-np.abs(tail_z) / widening), np.nan),
+        z / widening,
         information,
         spread,
         np.array([share, 1 - share]),
         (Scatter(one), Scatter(other)),
-        (measures[first, 5:, second] + measures[second, 5:, first]).T / 2,
+        (measures[first, 6:, second] + measures[second, 6:, first]).T / 2,
         tuple(np.flatnonzero(crowded).tolist()),
     )
 
@@ -175,8 +178,8 @@ def _with_shared_slope(
 
 
 def _compared(scores: list[_Scores]) -> tuple[Floats, list[Floats]]:
-    """For each column z, z for its tail, the information, the variance of z² and the first group's
-    share of the variance; and for each group, each row's part in z.
+    """For each column z, z for its tail, the information, the variance of z², the first group's
+    share of the variance, and the variance found over that expected. And each row's part in z.
     """
     information = np.array([each.information for each in scores])
     tested = information.min(axis=0) > _LEAST_INFORMATION
@@ -185,7 +188,8 @@ def _compared(scores: list[_Scores]) -> tuple[Floats, list[Floats]]:
     chance = np.concatenate([each.chance for each in scores])
     variance = np.where(tested, information[0] * shares[0], 1)
     inflation = np.maximum([each.inflation for each in scores] @ shares, 1)
-    total = np.concatenate([each.errors for each in scores]) @ weights / np.sqrt(inflation)
+    errors = np.concatenate([each.errors for each in scores])
+    total, realised = errors @ weights / np.sqrt(inflation), errors**2 @ weights**2 / variance
     noise = chance * (1 - chance)
     spread = np.maximum(2 + (noise * (1 - 6 * noise)) @ (weights**2) ** 2 / variance**2, 0)
     # The total moves in steps of about one coincidence, so half of one is taken off.
@@ -198,7 +202,7 @@ def _compared(scores: list[_Scores]) -> tuple[Floats, list[Floats]]:
         rows = each.residuals * each.errors[:, None]
         rows -= rows.sum(axis=0) / max(len(rows), 1)
         by_row.append(rows * tested / np.sqrt(np.maximum((rows**2).sum(axis=0), 1e-20)))
-    measures = [total / np.sqrt(variance), tail_z, variance * tested, spread, shares[0]]
+    measures = [total / np.sqrt(variance), tail_z, variance * tested, spread, shares[0], realised]
     return np.array(measures), by_row
 
 

@@ -32,8 +32,8 @@ def selected_on_sum_notes(samples: Samples) -> list[Note]:
     n_always = np.count_nonzero(samples.constant & (samples.packed.n_up > 0))
     bound = f"at least {floor + n_always}" if floor else f"at most {n - ceiling + n_always}"
     text = (
-        "The rows seem to have been selected on their sum: the number of +1 in a row stops "
-        f"abruptly, at {f'exactly {floor + n_always}' if fixed else bound} of "
+        "The rows seem to have been selected on their sum, which stops abruptly: rows have +1 "
+        f"in {f'exactly {floor + n_always}' if fixed else bound} of "
         f"{samples.n_variables}. That gives false negative bonds and weakens positive ones "
         "(Berkson's bias). Use all the rows, or select them on something else."
     )

@@ -14,7 +14,7 @@ Places = NDArray[np.intp]
 
 # An empty cell is weighed by the rows that it would hold at the open gate's odds of a "yes".
 # Questions straight after their gate need less than those elsewhere, and a lone one needs more.
-_FOLLOWING, _ELSEWHERE, _EACH_ELSEWHERE = 50, 250, 80
+_LEAST, _FOLLOWING, _ELSEWHERE, _EACH_ELSEWHERE = 4, 50, 250, 80
 # An item that nearly always goes with the open gate is a strong bond, or a copy.
 _MIN_NO_SHARE = 0.2
 # A table with many such rules is logic, or dummy coding, and no questionnaire.
@@ -37,26 +37,34 @@ def skip_pattern_notes(samples: Samples) -> list[Note]:
     up, present = samples.packed.up, samples.packed.present
     n, down = samples.n_variables, present & ~up
     # Gates and their questions stand together, so a wide table is searched only nearby.
-    reach = n if n <= 100 else 50 if n <= samples.n_samples else 0
+    reach = n if n <= 100 else 20 if n <= samples.n_samples else 0
     if not reach:
         return []
     lone = np.arange(n)
     one, other = np.triu_indices(n, 1) if n <= 20 else (lone[:-1], lone[1:])
     one, other = np.append(lone, one), np.append(lone, other)
-    near = (
-        (np.abs(other[:, None] - lone) <= reach) & (one[:, None] != lone) & (other[:, None] != lone)
-    )
+    nearby = lone[None] if reach == n else other[:, None] + np.arange(-reach, reach + 1)
+    near = (nearby >= 0) & (nearby < n) & (nearby != one[:, None]) & (nearby != other[:, None])
+    nearby = np.broadcast_to(nearby % n, near.shape)
     found = []
     for closed_at, closing in ((-1, down), (1, up)):
+        closed = closing[:, one] & closing[:, other]
+        n_closed = _count(closed)[:, None]
+        n_open = samples.n_samples - _count(closing[:, one] | closing[:, other])[:, None]
         for skipped_at, yes in ((-1, up), (1, down)):
-            gate, item = _empty_cells(closing[:, one] & closing[:, other], yes, near)
-            weight, n_closed = _weights(closing, yes, present, one[gate], other[gate], item)
+            n_yes = _count(yes)[nearby]
+            could_matter = n_yes * (n_closed + _LEAST) >= _LEAST * n_open
+            could_matter &= n_yes <= (1 - _MIN_NO_SHARE) * (samples.n_samples - n_closed)
+            gate, item = _empty_cells(closed, yes, nearby, near & could_matter)
+            if not len(gate):
+                continue
+            weight, n_shut = _weights(closing, yes, present, one[gate], other[gate], item)
             for each in np.flatnonzero(np.bincount(gate, weight) >= _FOLLOWING):
                 own = (gate == each) & (weight > 0)
                 if (chosen := _convincing(item[own] - other[each], weight[own])).any():
                     ends = tuple(dict.fromkeys((int(one[each]), int(other[each]))))
                     items, total = item[own][chosen].tolist(), weight[own][chosen].sum()
-                    n_rows = int(n_closed[own].max())
+                    n_rows = int(n_shut[own].max())
                     found.append(_Skip(total, ends, closed_at, items, skipped_at, n_rows))
     skips = _distinct(found, samples)
     if not skips or len(skips) > max(2, _MOST_GATES_SHARE * n) or _is_rigid(samples, skips):
@@ -70,12 +78,18 @@ def skip_pattern_notes(samples: Samples) -> list[Note]:
     return [warning("skip-pattern", text)]
 
 
-def _empty_cells(closed: Words, yes: Words, near: NDArray[np.bool_]) -> tuple[Places, Places]:
-    """The gates and the items ``near`` them that have no ``yes`` where the gate is ``closed``."""
-    gate, item = np.nonzero(near & (closed[0, :, None] & yes[0] == 0))
-    word = 1
+def _count(rows: Words) -> NDArray[np.int64]:
+    return np.bitwise_count(rows).sum(axis=0, dtype=np.int64)
+
+
+def _empty_cells(
+    closed: Words, yes: Words, nearby: Places, wanted: NDArray[np.bool_]
+) -> tuple[Places, Places]:
+    """The gates and their ``nearby`` items that have no ``yes`` where the gate is ``closed``."""
+    empty = wanted & (closed[0, :, None] & yes[0][nearby] == 0)
+    gate, item, word = empty.nonzero()[0], nearby[empty], 1
     while word < len(closed) and len(gate):  # in growing steps, since most pairs fall out early
-        step = slice(word, word + min(word, 1 + 2**20 // len(gate)))
+        step = slice(word, word + min(word, 1 + 2**16 // len(gate)))
         empty = ~(closed[step, gate] & yes[step, item]).any(axis=0)
         gate, item, word = gate[empty], item[empty], step.stop
     return gate, item
@@ -85,21 +99,15 @@ def _weights(
     closing: Words, yes: Words, present: Words, one: Places, other: Places, item: Places
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The weight of each empty cell, and the rows in which both its gates are closed."""
-    if not len(item):
-        return np.zeros(0), np.zeros(0, np.int64)
-
-    def count(rows: Words) -> NDArray[np.int64]:
-        return np.bitwise_count(rows).sum(axis=0, dtype=np.int64)
-
     seen = present[:, one] & present[:, other] & present[:, item]
     first, second, answers = closing[:, one] & seen, closing[:, other] & seen, yes[:, item] & seen
-    n_closed, both_open = count(first & second), seen & ~(first | second)
-    n_yes, n_no = count(both_open & answers), count(both_open & ~answers)
+    n_closed, both_open = _count(first & second), seen & ~(first | second)
+    n_yes, n_no = _count(both_open & answers), _count(both_open & ~answers)
     weight = n_closed * n_yes / np.maximum(n_no, 1)
     weight *= n_no >= np.maximum(_MIN_NO_SHARE * (n_yes + n_no), 5)
     for closed in (first, second):  # either of two gates must open the question by itself
         alone = closed & ~(first & second)
-        odds = count(alone & answers) / np.maximum(count(alone & ~answers), 1)
+        odds = _count(alone & answers) / np.maximum(_count(alone & ~answers), 1)
         weight = np.where(one == other, weight, np.minimum(weight, n_closed * odds))
     return weight, n_closed
 
