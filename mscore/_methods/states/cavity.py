@@ -10,6 +10,7 @@ from mscore._methods.cavity.cut import best_cut, doubt_notes
 from mscore._methods.cavity.prior import NO_BOND, Graph, make_slab
 from mscore._methods.options import Options
 from mscore._methods.states.coded import Coded, Indices
+from mscore._methods.states.joint import chances_real
 from mscore._methods.states.result import Found, as_network, prepare
 from mscore._methods.states.rows import Floats
 from mscore._methods.states.steps import make_pair
@@ -33,6 +34,9 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     if len(coded.codes) > 1:
         model = StatesModel(coded)
         posterior, tables = sample_posterior(model, model.max_visits), model.tables
+        real = chances_real(coded, model.state, model.thetas)
+        ends = zip(posterior.first.tolist(), posterior.second.tolist(), strict=True)
+        posterior.estimates[:] *= [real.get(pair, 1.0) for pair in ends]
     first, second, (probability, coupling), n_unsettled = posterior
     probability = probability.clip(0, 1)
     bonded = np.flatnonzero(probability > best_cut(probability))

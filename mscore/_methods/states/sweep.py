@@ -1,5 +1,6 @@
 """Redraw the bonds of some pairs of variables with several states."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,9 @@ def sweep(
         for level in range(len(chances)):
             pairs.estimates[0, at] += chances[level]
             pairs.estimates[1, at] += chances[level] * mode
-            if 0 <= left < chances[level]:
+            # Among rare states a weak bond looks like none. Were such bonds drawn at the prior's
+            # rate, the prior would learn from its own guesses, and could fill the graph.
+            if 0 <= left < chances[level] / (1 + math.exp(min(-pair.evidence[level], 50.0))):
                 pairs.levels[at] = level
             left -= chances[level]
         if pairs.levels[at] != NO_BOND:
