@@ -98,8 +98,8 @@ def infer(
         expected_ratio=expected_ratio,
         penalty=penalty,
         min_coupling=min_coupling,
+        hidden=hidden,
         variables=variables,
-        **({} if type(hidden) is int and hidden == 0 else {"hidden": hidden}),
     )
     samples = read_samples(data, options, strata=strata, covariates=covariates, weights=weights)
     if candidates is not None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mscore._base.notes import warning
+from mscore._base.notes import Note, warning
+from mscore._base.text import name_some
 from mscore._data.network import Network
 from mscore._data.samples import Samples
 from mscore._methods.cavity.chain import Blank, Pairs, Posterior, sample_posterior
@@ -40,29 +41,53 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     first, second, (probability, coupling), n_unsettled = posterior
     probability = probability.clip(0, 1)
     bonded = np.flatnonzero(probability > best_cut(probability))
-    notes = doubt_notes(probability[bonded], n_unsettled)
-    if len(coded.codes) < 2:
-        notes.append(warning("empty", "The graph is empty because fewer than two variables vary."))
-    elif not len(bonded):
-        text = (
-            "The graph is empty: no pair is more likely than not to have a direct bond (the "
-            f"highest probability is {probability.max(initial=0):.2f}). That does not show "
-            "independence: weak bonds, and bonds among many states, need more samples."
-        )
-        notes.append(warning("empty", text))
-    elif len(bonded) > _CROWDED * len(coded.codes):
-        text = (
-            f"The graph is dense, with {2 * len(bonded) / len(coded.codes):.0f} bonds at the "
-            "average variable. A cause that was not recorded, such as common descent, leaves weak "
-            "bonds everywhere. Rank the pairs by strength, and trust the strongest."
-        )
-        notes.insert(0, warning("dense", text))
+    notes = _size_notes(len(coded.codes), probability, len(bonded))
+    notes += doubt_notes(probability[bonded], n_unsettled)
+    notes += _copy_notes(samples, coded, first[bonded], second[bonded])
     means = (
         tables[pair][0] / tables[pair][1]
         for pair in zip(first[bonded], second[bonded], strict=True)
     )
     found = Found(first, second, probability, coupling, bonded, means)
     return as_network(samples, coded, found, {}, "cavity", notes)
+
+
+def _size_notes(n: int, probability: Floats, n_bonds: int) -> list[Note]:
+    """Say why a graph is empty, or that it is too dense to be read bond by bond."""
+    if n < 2:
+        return [warning("empty", "The graph is empty because fewer than two variables vary.")]
+    if not n_bonds:
+        text = (
+            "The graph is empty: no pair is more likely than not to have a direct bond (the "
+            f"highest probability is {probability.max(initial=0):.2f}). That does not show "
+            "independence: weak bonds, and bonds among many states, need more samples."
+        )
+        return [warning("empty", text)]
+    text = (
+        f"The graph is dense, with {2 * n_bonds / n:.0f} bonds at the average variable. A cause "
+        "that was not recorded, such as common descent, leaves weak bonds everywhere. Rank the "
+        "pairs by strength, and trust the strongest."
+    )
+    return [warning("dense", text)] if n_bonds > _CROWDED * n else []
+
+
+def _copy_notes(samples: Samples, coded: Coded, first: Indices, second: Indices) -> list[Note]:
+    """Name the bonded variables whose states match one to one."""
+    sizes, names = np.diff(coded.starts), []
+    for i, j in zip(first, second, strict=True):
+        if sizes[i] == sizes[j]:
+            both = (coded.codes[i] >= 0) & (coded.codes[j] >= 0)
+            cells = coded.codes[i, both] * sizes[i] + coded.codes[j, both]
+            a, b = np.divmod(np.flatnonzero(np.bincount(cells)), sizes[i])
+            if len(a) == len(set(a)) == len(set(b)):
+                names.append(
+                    " and ".join(str(samples.labels[k]) for k in sorted(coded.columns[[i, j]]))
+                )
+    text = (
+        f"These variables say the same in every sample: {name_some(names)}. The data cannot tell "
+        "which of the two has their other bonds."
+    )
+    return [warning("copies", text)] if names else []
 
 
 class StatesModel:
@@ -76,6 +101,7 @@ class StatesModel:
         self.state = State(
             coded.codes.clip(0),
             coded.codes.min(axis=1) >= 0,
+            np.zeros((self.n_variables,) * 2, bool),
             np.repeat(np.log(self.shares, dtype=np.float32)[:, None], n_rows, axis=1),
             np.empty((2, coded.width, n_rows), np.float32),
             np.empty(n_rows, np.float32),

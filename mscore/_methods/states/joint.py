@@ -31,6 +31,8 @@ def chances_real(
     marks = np.random.default_rng(0).integers(1 << 48, size=(len(coded.codes), coded.width))
     log_ratios = dict.fromkeys(thetas, 0.0)
     for i, neighbours in tables.items():
+        if len(neighbours) < 2:
+            continue
         fields = state.fields[coded.states(i)]
         x = np.empty_like(fields)
         predict(fields, np.zeros(len(x)), x, np.zeros((3, BLOCK), np.float32))
@@ -51,6 +53,8 @@ def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Floats, others: I
     rows = np.flatnonzero((coded.codes[i] >= 0) & (coded.codes[j] >= 0))
     _, strata, sizes = np.unique(others[rows], return_inverse=True, return_counts=True)
     rows, strata = rows[sizes[strata] > 1], strata[sizes[strata] > 1]
+    if not len(rows):
+        return 0.0
     weights, totals = coded.weights[rows], np.bincount(strata, coded.weights[rows])[strata]
 
     def means(lines: Floats) -> Floats:
@@ -66,6 +70,6 @@ def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Floats, others: I
 
     observed, by_chance = moments(seen)[0], moments(means(seen))[1]
     predicted, spread = moments(x[:, rows])
-    variances = by_chance + _SHOWN * (spread - by_chance) + 1
+    variances = (by_chance + _SHOWN * (spread - by_chance)).clip(0) + 1
     logs = -((observed - _SHOWN * predicted) ** 2 / variances + np.log(variances)) / 2
     return np.logaddexp.reduce(logs[1:]) - np.log(len(logs) - 1) - logs[0]

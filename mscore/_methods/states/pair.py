@@ -32,8 +32,10 @@ _LONGEST_STEP, _LARGEST_TERM = 3.0, 30.0
 
 
 @kernel(fastmath=True)
-def count_table(coded: Coded, i: int, j: int, pair: Pair, weights: Singles) -> float:
-    """Set the pair's counts and margins, and each row's weight: 0 where either end is missing.
+def count_table(
+    coded: Coded, i: int, j: int, pair: Pair, given: Singles, weights: Singles
+) -> float:
+    """Set the pair's counts and margins, and ``weights``: as ``given``, or 0 if an end is missing.
 
     Returns their total, or 0 if one end never changes in those rows.
     """
@@ -43,9 +45,8 @@ def count_table(coded: Coded, i: int, j: int, pair: Pair, weights: Singles) -> f
         for b in range(r):
             counts[a, b] = margins[0, a] = margins[1, b] = 0.0
     for t in range(len(weights)):
-        weights[t] = 0
-        if first[t] | second[t] >= 0:
-            weights[t] = coded.weights[t]
+        weights[t] = given[t] if first[t] | second[t] >= 0 else 0
+        if weights[t]:
             counts[np.uint8(first[t]), np.uint8(second[t])] += weights[t]
     total, seen_i, seen_j = 0.0, 0, 0
     for a in range(q):

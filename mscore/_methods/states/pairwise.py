@@ -67,7 +67,7 @@ def _score_pairs(
     for at in range(len(first)):
         i, j = first[at], second[at]
         q, r = starts[i + 1] - starts[i], starts[j + 1] - starts[j]
-        total[0] = count_table(coded, i, j, pair, weights)
+        total[0] = count_table(coded, i, j, pair, coded.weights, weights)
         if not total[0]:
             factors[at] = -np.inf
             continue

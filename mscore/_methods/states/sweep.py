@@ -30,6 +30,7 @@ class State(NamedTuple):
 
     values: NDArray[np.int8]  # the codes; a missing value holds its latest draw
     complete: NDArray[np.bool_]  # per variable
+    bonded: NDArray[np.bool_]  # n × n
     fields: Singles  # states × rows: h(a) + Σ θ(a, the neighbour's state)
     ends: Singles  # 2 × states × rows: the probabilities of the pair's two ends
     weights: Singles  # 0 where either end is missing
@@ -55,7 +56,7 @@ def sweep(
         add(pair.theta, pair.theta, -1.0, q, r)
         add(pair.theta, theta, 1.0, q, r)
         pairs.levels[at], pairs.estimates[0, at], pairs.estimates[1, at] = NO_BOND, 0.0, 0.0
-        if not count_table(coded, i, j, pair, state.weights):
+        if not count_table(coded, i, j, pair, _row_weights(coded, state, i, j), state.weights):
             continue
 
         # Fields that fit only the rows where both ends are present are not kept.
@@ -87,7 +88,27 @@ def sweep(
 
 
 @kernel(fastmath=True)
+def _row_weights(coded: Coded, state: State, i: int, j: int) -> Singles:
+    """A row counts by the share of the pair's common neighbours that it has.
+
+    A drawn value in their place only repeats what the graph holds of this very pair.
+    """
+    common, weights = 0, state.weights
+    for k in range(len(state.complete)):
+        common += state.bonded[i, k] & state.bonded[j, k]
+    for t in range(len(weights)):
+        weights[t] = coded.weights[t]
+    for k in range(len(state.complete)):
+        if state.bonded[i, k] & state.bonded[j, k] and not state.complete[k]:
+            for t in range(len(weights)):
+                left = weights[t] - (coded.codes[k, t] < 0) * coded.weights[t] / common
+                weights[t] = left if left > 1e-4 * coded.weights[t] else 0
+    return weights
+
+
+@kernel(fastmath=True)
 def _add_bond(coded: Coded, state: State, i: int, j: int, theta: Floats, times: float) -> None:
+    state.bonded[i, j] = state.bonded[j, i] = times > 0
     terms = np.empty(len(theta), np.float32)
     for own, other in ((i, j), (j, i)):
         for a in range(coded.starts[own + 1] - coded.starts[own]):
