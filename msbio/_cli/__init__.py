@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from msbio._cli.connect import connect
 from msbio._cli.recording import RecordingSource, inspect, recording_options
 from mscore._cli import common as cli
 from mscore._methods.options import METHODS, Options
@@ -15,6 +16,7 @@ main = cli.command_group(
     "msbio", "Find which neurons fire together, beyond what position explains."
 )
 main.add_command(inspect)
+main.add_command(connect)
 
 
 def _grid(_context: click.Context, _option: click.Parameter, text: str) -> int | list[int]:

@@ -1,0 +1,1 @@
+"""Directed connections from spike trains, beside Elephant's TSPE."""

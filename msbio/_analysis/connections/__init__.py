@@ -1,0 +1,1 @@
+"""Directed connections between units, from their cross-correlograms."""
