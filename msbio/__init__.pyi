@@ -1,5 +1,6 @@
 # The public names. lazy_loader reads this file, and so do editors.
 from ._analysis.analyze import analyze as analyze
+from ._analysis.connections.find import connections as connections
 from ._analysis.study import Study as Study
 from ._data.binning import bin_recording as bin_recording
 from ._data.recording import Recording as Recording
