@@ -1,5 +1,6 @@
 """Find the columns of a table of units or trials, and spell their values."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -31,3 +32,9 @@ def require_column(table: pd.DataFrame, name: str) -> str:
         present = f"Their columns are {name_some(table.columns, 40)}" if table.shape[1] else ""
         raise InputError(f"The units have no column {name!r}. {present or 'They have none'}.")
     return column
+
+
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts T2 before T10."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [(int(part) if index % 2 else 0, part) for index, part in enumerate(parts)]

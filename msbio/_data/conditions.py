@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from msbio._data.columns import find_column
-from msbio._data.intervals import as_intervals
+from msbio._data.intervals import as_intervals, plain_seconds
 from mscore._base.errors import InputError
 from mscore._base.text import name_some
 
@@ -24,7 +24,8 @@ def interval_table(intervals: Any, name: str = "The intervals") -> pd.DataFrame:
         intervals = intervals.as_dataframe()
     if not isinstance(intervals, pd.DataFrame):
         as_intervals(intervals, name)
-        return pd.DataFrame(np.reshape(intervals, (-1, 2)), columns=["start", "stop"], dtype=float)
+        pairs = np.reshape(plain_seconds(intervals), (-1, 2))
+        return pd.DataFrame(pairs, columns=["start", "stop"], dtype=float)
     table = intervals.rename(columns=str).reset_index(drop=True)
     ends = [find_column(table, names) for names in (START_NAMES, STOP_NAMES)]
     if None in ends:

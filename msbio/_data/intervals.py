@@ -15,7 +15,7 @@ ALWAYS: Intervals = np.array([[-np.inf, np.inf]])
 def as_intervals(pairs: Any, name: str) -> Intervals:
     """Validate a user's (start, stop) pair, several pairs, or pynapple IntervalSet."""
     try:
-        array = np.atleast_2d(np.asarray(getattr(pairs, "values", pairs), np.float64))
+        array = np.atleast_2d(np.asarray(plain_seconds(pairs), np.float64))
     except (TypeError, ValueError):
         array = np.full((1, 1), np.nan)
     if array.size and (array.shape[1:] != (2,) or not (array[:, 0] <= array[:, 1]).all()):
@@ -23,6 +23,15 @@ def as_intervals(pairs: Any, name: str) -> Intervals:
             f"{name} must be (start, stop) pairs in seconds, each with start before stop."
         )
     return merge(array)
+
+
+def plain_seconds(times: Any) -> Any:
+    """Times without their container, and Neo's quantities in seconds, however they are nested."""
+    if hasattr(times, "rescale"):
+        return times.astype(float).rescale("s").magnitude
+    if isinstance(times, list | tuple):
+        return list(map(plain_seconds, times))
+    return getattr(times, "values", times)
 
 
 def merge(pairs: ArrayLike) -> Intervals:

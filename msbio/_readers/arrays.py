@@ -1,6 +1,7 @@
-"""Take a recording from arrays, pandas and other libraries' objects, never importing those."""
+"""Take a recording from the arguments of ``Recording.from_arrays``."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,18 @@ from msbio._data.conditions import interval_table, labelled_intervals
 from msbio._data.intervals import ALWAYS, Intervals, as_intervals, intersect
 from msbio._data.tracking import Track
 from msbio._readers.binned import from_activity
-from msbio._readers.layouts import (
-    BINNED_REMEDY,
-    as_pair,
-    numbers,
-    refuse_activity,
-    units_are_columns,
+from msbio._readers.layouts import as_pair, numbers
+from msbio._readers.matrices import BINNED_REMEDY, refuse_activity, units_are_columns
+from msbio._readers.objects import (
+    as_frames,
+    from_object,
+    from_trains,
+    from_units_table,
+    is_pynapple,
 )
-from msbio._readers.objects import from_object, from_trains, is_pynapple
-from msbio._readers.source import Epoch, Found, ReadOptions, add_trials, found_by_cluster
-from msbio._readers.tables import spikes_from_table
-from msbio._readers.track_table import track_from_table
+from msbio._readers.source import Epoch, Found, ReadOptions, found_by_cluster
+from msbio._readers.tables.behaviour import track_from_table
+from msbio._readers.tables.spikes import spikes_from_table
 from mscore._base.errors import InputError
 from mscore._base.notes import info
 from mscore._base.text import counted
@@ -67,7 +69,7 @@ def read_arrays(
             list(map(intersect, given, found.observed)) if binned and found.observed else given
         )
     if trials is not None:
-        add_trials(found, interval_table(trials, "The trials"))
+        found.add_trials(interval_table(trials, "The trials"))
     if head_direction is not None:
         found.heading = _heading(head_direction)
     return found
@@ -75,7 +77,8 @@ def read_arrays(
 
 def _spikes(spikes: Any, options: ReadOptions) -> Found:
     if isinstance(spikes, pd.DataFrame):
-        return spikes_from_table(table_from_frame(spikes, "The spike table"), options)
+        found = from_units_table(spikes)
+        return found or spikes_from_table(table_from_frame(spikes, "The spike table"), options)
     if (found := from_object(spikes)) is not None:
         return found
     if isinstance(spikes, str | bytes) or not np.iterable(spikes):
@@ -88,7 +91,13 @@ def _spikes(spikes: Any, options: ReadOptions) -> Found:
     if isinstance(spikes, np.ndarray) and spikes.dtype == object and 1 in spikes.shape[:2]:
         spikes = spikes.ravel() if not np.isscalar(spikes.flat[0]) else spikes  # MATLAB's cells
     if not is_pynapple(spikes) and (pair := as_pair(spikes)) is not None:
-        return found_by_cluster(*pair)
+        times, clusters = pair
+        has_unit = hasattr(times, "rescale")
+        if (
+            has_unit or times.dtype.kind not in "iu"
+        ):  # counts stay whole, as they may have overflowed
+            times = numbers(times, "The spike times")
+        return replace(found_by_cluster(times, clusters), spike_ticks=1.0 if has_unit else None)
     turned = isinstance(spikes, np.ndarray) and units_are_columns(spikes)
     spikes = np.asanyarray(spikes).T if turned else spikes
     trains = dict(spikes.items() if hasattr(spikes, "items") else enumerate(spikes))
@@ -134,39 +143,34 @@ def _observed(time: Any) -> Intervals:
 
 
 def _track(position: Any, options: ReadOptions, notes: list[str]) -> Track:
-    if is_pynapple(position):
-        return _pynapple_track(position, options, notes)
-    if isinstance(position, pd.DataFrame):
-        if position.index.name is None and position.index.dtype.kind == "f":
-            position = position.rename_axis("time")
-        return track_from_table(table_from_frame(position, "The position table"), options, notes)
-    if not (isinstance(position, tuple | list) and len(position) == 2):
+    if isinstance(position, tuple | list) and len(position) == 2:
+        times, values = position
+        return Track(numbers(times, "The tracking times").ravel(), numbers(values, "The position"))
+    frames = as_frames(position)
+    if frames is None:
         raise InputError(
-            "position must be a pair (times, coordinates), a DataFrame with time, x and y, or a "
-            "pynapple Tsd or TsdFrame."
+            "position must be a pair (times, coordinates), a DataFrame with time, x and y, a "
+            "pynapple Tsd or TsdFrame, or a Neo signal."
         )
-    times, values = position
-    return Track(numbers(times, "The tracking times").ravel(), numbers(values, "The position"))
-
-
-def _pynapple_track(position: Any, options: ReadOptions, notes: list[str]) -> Track:
-    """Columns x and y if there are such, with no position outside the time support."""
-    values = np.array(position.values, np.float64)
-    columns = [str(name).lower() for name in getattr(position, "columns", ())]
-    if options.position_series or {"x", "y"} <= set(columns):
-        frame = position.as_dataframe().rename_axis("time")
-        values = track_from_table(table_from_frame(frame, "The position"), options, notes).values
-    times = np.asarray(position.t)
+    if frames.index.name is None and frames.index.dtype.kind == "f":
+        frames = frames.rename_axis("time")
+    named = options.position_series or {"x", "y"} <= {str(name).lower() for name in frames}
+    if named or isinstance(position, pd.DataFrame | dict):
+        track = track_from_table(table_from_frame(frames, "The position table"), options, notes)
+    else:
+        track = Track(frames.index.to_numpy(), frames.to_numpy(np.float64))
+    if not is_pynapple(position):
+        return track
     # A NaN sample in each hole of the time support keeps even a short one from being bridged.
     support = as_intervals(position.time_support, "time_support")
     holes = (support[1:, 0] + support[:-1, 1]) / 2
-    rows = np.searchsorted(times, holes)
-    return Track(np.insert(times, rows, holes), np.insert(values, rows, np.nan, axis=0))
+    rows = np.searchsorted(position.t, holes)
+    return Track(np.insert(position.t, rows, holes), np.insert(track.values, rows, np.nan, axis=0))
 
 
 def _heading(angles: Any) -> Track:
-    angles = angles.as_series() if hasattr(angles, "as_series") else angles
-    pair = (angles.index, angles) if isinstance(angles, pd.Series) else angles
+    series = angles if isinstance(angles, pd.Series) else as_frames(angles)
+    pair = angles if series is None else (series.index, series)
     if isinstance(pair, tuple | list) and len(pair) == 2:
         times, values = (numbers(part, "head_direction").ravel() for part in pair)
         if len(times) == len(values):

@@ -1,5 +1,6 @@
 """Take binned activity, such as counts or deconvolved calcium, as one event per active frame."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from msbio._data.columns import as_text, find_column
 from msbio._data.intervals import merge, runs, seconds
+from msbio._readers.files import load_array
 from msbio._readers.layouts import numbers
-from msbio._readers.sorter_files import load_array
+from msbio._readers.objects import as_frames
 from msbio._readers.source import Found, ReadOptions
-from msbio._readers.time_columns import TIME_COLUMNS
+from msbio._readers.tables.columns import TIME_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
@@ -22,17 +24,27 @@ _THRESHOLD = "activity_threshold= (--activity-threshold)"
 _LONGEST_FRAME = 10.0
 
 
-def read_binned_file(path: Path, options: ReadOptions) -> Found:
-    """Suite2p's spks.npy, another .npy matrix, or a table with a row for each frame."""
-    if path.suffix != ".npy":
+def suite2p_files(folder: Path) -> list[Path]:
+    """The spks.npy of each plane, in or under the folder."""
+    searches = (sorted(folder.glob(f"{place}spks.npy")) for place in ("", "*/", "suite2p/*/"))
+    return next(filter(None, searches), [])
+
+
+def read_binned(path: Path, options: ReadOptions) -> Found:
+    """Suite2p's folder or spks.npy, another .npy matrix, or a table with a row for each frame."""
+    if len(files := suite2p_files(path) if path.is_dir() else [path]) != 1:
+        raise InputError(
+            f"With frame_rate= (--frame-rate), name one file of binned activity. {path} has "
+            f"{name_some(file.relative_to(path) for file in files) or 'no spks.npy'}."
+        )
+    if (path := files[0]).name == "spks.npy":
+        found = _suite2p(path, options)
+    elif path.suffix.lower() == ".npy":
+        found = from_activity(load_array(path), None, options)
+    else:
         table = read_table(path, encoding=options.encoding, decimal=options.decimal, header=None)
         found = _from_table(table, options)
-    elif path.name == "spks.npy":
-        found = _suite2p(path, options)
-    else:
-        found = from_activity(load_array(path), None, options)
-    found.name = str(path)
-    return found
+    return replace(found, name=str(path))
 
 
 def _from_table(table: Table, options: ReadOptions) -> Found:
@@ -88,24 +100,18 @@ def from_activity(activity: Any, times: Any, options: ReadOptions) -> Found:
         f"{active.mean():.1%} of all."
     )
     found.notes = [*notes, info("binned_activity", text)]
+    if period >= _LONGEST_FRAME:
+        text = (
+            f"Each frame lasts {seconds(period)}. The rate is in Hz, and is not a frame's length."
+        )
+        found.notes.append(warning("long_frames", text))
     return found
-
-
-def _as_table(activity: Any) -> pd.DataFrame | None:
-    """A row for each frame, from the containers that say which axis is time."""
-    if hasattr(activity, "as_dataframe"):  # pynapple's TsdFrame
-        return activity.as_dataframe()
-    if hasattr(activity, "bin_centers"):  # Elephant's BinnedSpikeTrain
-        return pd.DataFrame(activity.to_array().T, numbers(activity.bin_centers, "The bins"))
-    if hasattr(activity, "sampling_period"):  # Neo's AnalogSignal
-        return pd.DataFrame(activity.magnitude, numbers(activity.times, "The frames' times"))
-    return pd.DataFrame(activity) if isinstance(activity, dict | pd.DataFrame) else None
 
 
 def _units_by_frames(
     activity: Any, times: Any, notes: list[str]
 ) -> tuple[NDArray[np.float64], pd.Index, Any]:
-    if (frames := _as_table(activity)) is not None:
+    if (frames := as_frames(activity)) is not None:
         clock = frames.index if frames.index.dtype.kind in "fm" else None
         if (column := find_column(frames, TIME_COLUMNS)) is not None:
             clock, frames = frames[column], frames.drop(columns=column)
@@ -129,9 +135,9 @@ def _units_by_frames(
 
 def _frame_numbers(times: Any, n_frames: int, rate: float | None) -> tuple[NDArray, float]:
     """Each frame's own bin, and the bins' width. Jitter must not leave a bin with none or two."""
-    if times is None and rate is None:
-        raise InputError("Give the frames' rate= in Hz, or their times= in seconds.")
-    if times is None and rate is not None:
+    if times is None:
+        if rate is None:
+            raise InputError("Give the frames' rate= in Hz, or their times= in seconds.")
         return np.arange(n_frames), 1 / rate
     times = numbers(times, "The frames' times").ravel()
     steps = np.diff(times)

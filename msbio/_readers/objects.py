@@ -1,29 +1,34 @@
-"""Take spikes from Neo, SpikeInterface and pynapple objects, and have Neo read its formats."""
+"""Take spikes from Neo, SpikeInterface and pynapple objects, never importing those."""
 
-import re
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from msbio._data.columns import find_column
 from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge
-from msbio._readers.layouts import BINNED_REMEDY, numbers
+from msbio._readers.layouts import numbers
+from msbio._readers.matrices import BINNED_REMEDY, same_times
 from msbio._readers.source import Found, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._base.notes import info
-from mscore._base.text import counted, name_some
-
-# Named one by one, since Neo would also open a pickle.
-NEO_READERS = {".nex": "NeuroExplorerRawIO", ".plx": "PlexonRawIO", ".nev": "BlackrockRawIO"}
-_CHANNEL_AND_UNIT = re.compile(r"ch(\d+)#(\d+)")
-_NO_UNIT = ("0", "255")  # unsorted, and noise
 
 
 def is_pynapple(thing: Any) -> bool:
     """Whether it is one of pynapple's series or groups."""
     return hasattr(thing, "time_support")
+
+
+def as_frames(series: Any) -> pd.DataFrame | None:
+    """A row for each frame, from the containers that say which axis is time."""
+    if is_pynapple(series) and hasattr(series, "d") and series.d.ndim <= 2:  # Tsd or TsdFrame
+        return pd.DataFrame(np.asarray(series.d), series.t, getattr(series, "columns", None))
+    if hasattr(series, "bin_centers"):  # Elephant's BinnedSpikeTrain
+        return pd.DataFrame(series.to_array().T, numbers(series.bin_centers, "The bins"))
+    if hasattr(series, "sampling_intervals") or hasattr(series, "sampling_period"):  # Neo's signals
+        return pd.DataFrame(series.magnitude, numbers(series.times, "The frames' times"))
+    return pd.DataFrame(series) if isinstance(series, dict | pd.DataFrame) else None
 
 
 def from_object(spikes: Any) -> Found | None:
@@ -34,7 +39,7 @@ def from_object(spikes: Any) -> Found | None:
     if hasattr(spikes, "segments") or hasattr(spikes, "spiketrains"):
         segments = getattr(spikes, "segments", [spikes])
         parts = [_from_segment(segment) for segment in segments if len(segment.spiketrains)]
-        return _one_after_another(parts, "Pass one of them, as block.segments[0]")
+        return join_segments(parts, "Pass one of them, as block.segments[0]")
     sampled = hasattr(spikes, "bin_centers") or hasattr(spikes, "sampling_period")
     if sampled or (is_pynapple(spikes) and not hasattr(spikes, "items")):
         return _from_series(spikes)
@@ -60,9 +65,24 @@ def from_trains(trains: dict[Any, Any], group: Any = None) -> Found:
             pd.DataFrame(group.metadata).drop(columns="rate", errors="ignore")
         )
         found.recorded = as_intervals(group.time_support, "time_support")
-    sampled = [train for train in trains.values() if is_pynapple(train) and hasattr(train, "d")]
-    if len(sampled) > 1 and all(np.array_equal(train.t, sampled[0].t) for train in sampled):
+    if same_times([train.t for train in trains.values() if hasattr(train, "d")]):  # pynapple's Tsd
         raise InputError(f"Every unit has values at the same times, as frames do. {BINNED_REMEDY}")
+    return found
+
+
+def from_units_table(table: pd.DataFrame) -> Found | None:
+    """A row for each unit with its train in one cell, as pynwb's ``units.to_dataframe()``."""
+    column = find_column(table, ["spike_times", "times", "spikes"])
+    if column is None or table.empty or not np.ndim(table[column].iloc[0]):
+        return None
+    found = from_trains(dict(enumerate(table[column])))
+    found.units = table.loc[:, table.map(np.isscalar).any()]
+    if "electrode_group" in table:
+        names = [getattr(group, "name", group) for group in table["electrode_group"]]
+        found.units = found.units.assign(electrode_group=names)
+    if "obs_intervals" in table:
+        stated = [as_intervals(own, "obs_intervals") for own in table["obs_intervals"]]
+        found.observed = [own if len(own) else ALWAYS for own in stated]
     return found
 
 
@@ -120,7 +140,7 @@ def _from_sorting(sorting: Any) -> Found:
             for unit in sorting.unit_ids
         ]
         parts.append(Found("", trains, units, 1.0, resolution=1 / sorting.sampling_frequency))
-    return _one_after_another(
+    return join_segments(
         parts, "Pass one of them, as spikeinterface.select_segment_sorting(sorting, 0)"
     )
 
@@ -135,7 +155,7 @@ def _from_segment(segment: Any) -> Found:
     return found
 
 
-def _one_after_another(parts: list[Found], remedy: str) -> Found:
+def join_segments(parts: list[Found], remedy: str) -> Found:
     """Join segments that hold the same units on one clock. The time between them is unobserved."""
     parts = [part for part in parts if any(map(len, part.spikes))] or parts[:1]
     if len(parts) < 2:
@@ -152,61 +172,3 @@ def _one_after_another(parts: list[Found], remedy: str) -> Found:
     found.epochs = [epoch for part in parts for epoch in part.epochs]
     found.notes.append(info("joined_segments", f"Joined {len(parts):,} segments on one clock."))
     return found
-
-
-def read_with_neo(path: Path) -> Found:
-    """The sorted units of a NeuroExplorer, Plexon or Blackrock file. No signal is loaded."""
-    try:
-        from neo import rawio
-    except ImportError:
-        raise InputError(
-            f"Reading {path} needs Neo. Install it with: pip install 'isingselect[spikes]'"
-        ) from None
-    name = NEO_READERS[path.suffix.lower()]
-    quiet = {"progress_bar": False} if name == "PlexonRawIO" else {}
-    try:
-        reader = getattr(rawio, name)(filename=str(path), **quiet)
-        reader.parse_header()
-        units, notes = _sorted_channels(reader.header["spike_channels"])
-        parts = [
-            Found("", [_neo_train(reader, segment, row) for row in units["row"]], units, 1.0)
-            for segment in range(reader.segment_count(0))
-        ]
-    except MemoryError:
-        raise
-    except Exception as error:  # Neo raises whatever a damaged file leads to
-        raise InputError(
-            f"{path} cannot be read: Neo's {name} stopped with {type(error).__name__} ({error}). "
-            "Copy it again, or export its spikes as a table."
-        ) from error
-    if units.empty:
-        raise InputError(f"{path} has no sorted units. Sort its spikes first.")
-    found = _one_after_another(parts, f"Open {path} with Neo, and pass one segment")
-    found.name, found.units = str(path), units.drop(columns="row")
-    found.notes += notes
-    return found
-
-
-def _neo_train(reader: Any, segment: int, row: int) -> np.ndarray:
-    ticks = reader.get_spike_timestamps(0, segment, row)
-    if reader.segment_count(0) == 1 and len(ticks) < reader.spike_count(0, 0, row):
-        raise EOFError("the file is cut short")
-    return reader.rescale_spike_timestamp(ticks, "float64")
-
-
-def _sorted_channels(channels: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
-    """Plexon and Blackrock number units by channel; NeuroExplorer repeats each as NAME_wf."""
-    rows, unsorted = {}, []
-    for row, (name, key) in enumerate(zip(channels["name"], channels["id"], strict=True)):
-        if match := _CHANNEL_AND_UNIT.fullmatch(name) or _CHANNEL_AND_UNIT.fullmatch(key):
-            if match[2] in _NO_UNIT:
-                unsorted.append(match[0])
-            else:
-                rows[match[0]] = row
-        elif re.fullmatch(r"[A-Za-z_]+\d+[iU](_wf)?", name):
-            unsorted.append(name)
-        elif not (name.endswith("_wf") and name[:-3] in channels["name"]):
-            rows[str(name)] = row
-    text = f"Left out {counted(len(unsorted), 'train')} of unsorted spikes: {name_some(unsorted)}."
-    notes: list[str] = [info("noise_clusters", text)] if unsorted else []
-    return pd.DataFrame({"row": pd.Series(rows, dtype=int)}), notes

@@ -2,30 +2,27 @@
 
 import os
 import sys
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
-
-import numpy as np
 
 from msbio._data.recording import Recording
-from msbio._readers.alf import alf_files
 from msbio._readers.arrays import read_arrays
 from msbio._readers.assemble import assemble
-from msbio._readers.binned import read_binned_file
-from msbio._readers.cellexplorer import SPIKES_ENDING, read_cellexplorer
-from msbio._readers.neuroscope import read_neuroscope, session_of
-from msbio._readers.objects import NEO_READERS, read_with_neo
-from msbio._readers.sorter_files import load_array
-from msbio._readers.sortings import read_sorting, read_subfolders
-from msbio._readers.source import FORMATS, Found, ReadOptions
-from msbio._readers.tables import add_behaviour, find_tables, read_tables
+from msbio._readers.binned import read_binned, suite2p_files
+from msbio._readers.files import load_archive, load_array, matching
+from msbio._readers.sorters.alf import alf_files
+from msbio._readers.sorters.cellexplorer import SPIKES_ENDING, read_cellexplorer
+from msbio._readers.sorters.folders import read_subfolders, reader_of
+from msbio._readers.sorters.neo_files import NEO_READERS, read_with_neo
+from msbio._readers.sorters.neuroscope import read_neuroscope, session_of
+from msbio._readers.source import FORMATS, Found, ReadOptions, naming
+from msbio._readers.tables.folder import find_tables, read_tables, with_tables
 from mscore._base.errors import InputError
 from mscore._base.text import name_some
 from mscore._tables import is_table_name
 
+_SPIKEINTERFACE = "Open it with spikeinterface.{}, and pass the sorting to read_recording."
 _FILE_KINDS = {"NWB": (".nwb",), "CellExplorer": (SPIKES_ENDING,), "spike": tuple(NEO_READERS)}
 
 
@@ -117,21 +114,19 @@ def _find(source: Any, options: ReadOptions) -> Found:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         try:
-            if options.frame_rate is not None:
-                return _read_binned(path, options)
-            return _read_folder(path, options) if path.is_dir() else _read_file(path, options)
+            return _read_path(path, options)
         except OSError as error:
             cause = error.strerror or error
             raise InputError(f"{error.filename or path} cannot be read: {cause}.") from None
     source = getattr(source, "nwb", source)  # as pynapple opens it
     if "pynwb" in sys.modules and isinstance(source, sys.modules["pynwb"].NWBFile):
-        from msbio._readers.nwb import read_nwb
+        from msbio._readers.nwb.file import read_nwb
 
         return read_nwb(source, options)
     return read_arrays(source, options)
 
 
-def _read_file(path: Path, options: ReadOptions) -> Found:
+def _read_path(path: Path, options: ReadOptions) -> Found:
     if path.parts and path.parts[0] in ("http:", "https:", "s3:"):
         raise InputError(
             f"{path} is an address, and only local files are read. Download it, or open it with "
@@ -139,50 +134,42 @@ def _read_file(path: Path, options: ReadOptions) -> Found:
         )
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the name and the folder.")
-    in_alf = path in alf_files(path.parent, "spikes").values() and path.suffix == ".npy"
-    if in_alf or path.name in ("params.py", "spike_times.npy", "spike_clusters.npy"):
-        return _read_folder(path.parent, options)
+    if options.frame_rate is not None:
+        found = read_binned(path, options)
+        return with_tables(found, path, options) if path.is_dir() else found
+    return _read_folder(path, options) if path.is_dir() else _read_file(path, options)
+
+
+def _read_file(path: Path, options: ReadOptions) -> Found:
+    folder, suffix = path.parent, path.suffix.lower()
+    in_alf = suffix == ".npy" and path in alf_files(folder, "spikes").values()
+    if in_alf or path.name.lower() in ("params.py", "spike_times.npy", "spike_clusters.npy"):
+        return _read_folder(folder, options)
     if (session := session_of(path)) is not None:
-        return _with_tables(read_neuroscope(path.parent, options, session), path.parent, options)
-    if path.suffix.lower() == ".mat":
-        return _with_tables(read_cellexplorer(path, options), path.parent, options)
-    if path.suffix.lower() in NEO_READERS:
+        return with_tables(read_neuroscope(folder, options, session), folder, options)
+    if suffix == ".mat":
+        return with_tables(read_cellexplorer(path, options), folder, options)
+    if suffix in NEO_READERS:
         return read_with_neo(path)
-    if path.suffix in (".npy", ".npz"):
-        return _read_array(path, options)
+    if suffix in (".npy", ".npz"):
+        arrays = load_array(path) if suffix == ".npy" else load_archive(path)
+        if suffix == ".npz" and "unit_ids" in arrays and "num_segment" in arrays:
+            raise InputError(f"{path}: {_SPIKEINTERFACE.format('read_npz_sorting')}")
+        with naming(path):
+            return replace(read_arrays(arrays, options), name=str(path))
     if is_table_name(path.name):
-        files = find_tables(path.parent)
-        return read_tables(
-            path, files if files.get("spikes") == path else {"spikes": path}, options
-        )
-    from msbio._readers.nwb import read_nwb_path
+        files = find_tables(folder)
+        files = files if files.get("spikes") == path else {"spikes": path}
+        return read_tables(path, files, options)
+    from msbio._readers.nwb.file import read_nwb_path
 
     return read_nwb_path(path, options)
 
 
-def _read_array(path: Path, options: ReadOptions) -> Found:
-    array = load_array(path) if path.suffix == ".npy" else _load_archive(path)
-    try:
-        return replace(read_arrays(array, options), name=str(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _load_archive(path: Path) -> dict[str, Any]:
-    try:
-        with np.load(path, allow_pickle=False) as archive:
-            return dict(archive)
-    except (ValueError, TypeError, EOFError, BadZipFile, zlib.error):
-        raise InputError(
-            f"{path} is cut short, damaged, or holds pickled objects, which are never loaded. Save "
-            "plain arrays named times and clusters in it."
-        ) from None
-
-
 def _read_folder(folder: Path, options: ReadOptions) -> Found:
-    names = sorted(path.name for path in folder.iterdir() if not path.name.startswith("."))
-    if (found := read_sorting(folder, options)) is not None:
-        return _with_tables(found, folder, options)
+    names = [path.name for path in matching(folder, "*")]
+    if read := reader_of(folder):
+        return with_tables(read(folder, options), folder, options)
     if "spikes" in (files := find_tables(folder)):
         return read_tables(folder, files, options)
     if any((folder / name).exists() for name in (".zgroup", "zarr.json")):
@@ -194,36 +181,12 @@ def _read_folder(folder: Path, options: ReadOptions) -> Found:
         if matches:
             raise InputError(f"{folder} has several {kind} files: {name_some(matches)}. Name one.")
     if (found := read_subfolders(folder, options)) is not None:
-        return _with_tables(found, folder, options)
+        return with_tables(found, folder, options)
     remedy = f"Give {FORMATS}."
-    if _suite2p_files(folder):
+    if suite2p_files(folder):
         remedy = "Suite2p's output is binned activity: give its frame_rate= (--frame-rate) in Hz."
     elif "si_folder.json" in names or "spikeinterface_info.json" in names:
-        remedy = "Open it with spikeinterface.load, and pass the sorting to read_recording."
+        remedy = _SPIKEINTERFACE.format("load")
     raise InputError(
         f"No recording was found in {folder}, which holds {name_some(names) or 'nothing'}. {remedy}"
     )
-
-
-def _suite2p_files(folder: Path) -> list[Path]:
-    searches = (sorted(folder.glob(f"{place}spks.npy")) for place in ("", "*/", "suite2p/*/"))
-    return next(filter(None, searches), [])
-
-
-def _read_binned(path: Path, options: ReadOptions) -> Found:
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the name and the folder.")
-    if not path.is_dir():
-        return read_binned_file(path, options)
-    if len(files := _suite2p_files(path)) != 1:
-        raise InputError(
-            f"With frame_rate= (--frame-rate), name one file of binned activity. {path} has "
-            f"{name_some(file.relative_to(path) for file in files) or 'no spks.npy'}."
-        )
-    return _with_tables(read_binned_file(files[0], options), path, options)
-
-
-def _with_tables(found: Found, folder: Path, options: ReadOptions) -> Found:
-    """A sorter's folder may also hold tables of position, epochs and trials."""
-    add_behaviour(found, find_tables(folder, ("position", "epochs", "trials")), options)
-    return found

@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +13,9 @@ from numpy.typing import NDArray
 from msbio._data.columns import as_text
 from msbio._data.intervals import Intervals
 from msbio._data.tracking import Track
-from msbio._readers.spike_times import unwrap_counter
+from msbio._readers.clocks.storage import unwrap_counter
 from mscore._base.checks import require_choice, require_number
-from mscore._base.errors import InputError
+from mscore._base.errors import InputError, IsingSelectError
 from mscore._base.notes import info
 from mscore._base.text import counted
 
@@ -22,9 +24,31 @@ FORMATS = (
     "(spike_times.npy), a Neuroscope folder (.res and .clu files), an ALF folder "
     "(spikes.times.npy), a CellExplorer .mat file, or a .nex, .plx or .nev file"
 )
-TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6}
+TICKS_PER_SECOND = {"min": 1 / 60, "s": 1.0, "ms": 1e3, "us": 1e6}
 
 Epoch = tuple[str, float, float]
+
+
+@contextmanager
+def any_failure(message: Callable[[Exception], str]) -> Iterator[None]:
+    """pynwb, Neo and SciPy raise whatever a damaged file leads to. Make that an ``InputError``."""
+    try:
+        yield
+    except (IsingSelectError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(message(error)) from error
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the source's name, if it has one, in front of an ``InputError``."""
+    try:
+        yield
+    except InputError as error:
+        if not source:
+            raise
+        raise InputError(f"{source}: {error}") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +77,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name in ("time_unit", "position_time_unit"):
-            require_choice(name, getattr(self, name), (None, *TICKS_PER_SECOND))
+            require_choice(name, getattr(self, name), (None, "s", "ms", "us"))
         for name in ("sampling_rate", "position_rate", "frame_rate"):
             if getattr(self, name) is not None:
                 require_number(name, getattr(self, name), above=0)
@@ -94,6 +118,8 @@ class Found:
         The step of the spike times that the source states, in seconds.
     recorded, invalid : ndarray, shape (k, 2), optional
         When the recording ran, and the stretches marked as bad.
+    one_clock : bool
+        Whether the source shows that its clock never restarts, whatever the spikes' order.
     """
 
     name: str
@@ -112,14 +138,18 @@ class Found:
     heading: Track | None = None
     resolution: float | None = None
     binned: bool = False
+    one_clock: bool = False
 
+    def ticks(self, options: ReadOptions) -> float | None:
+        """Time units per second of the spikes. The user's count, unless they are known seconds."""
+        return 1.0 if self.spike_ticks == 1 else options.ticks or self.spike_ticks
 
-def add_trials(found: Found, table: pd.DataFrame) -> None:
-    """Trials, as start, stop and other columns, are one epoch and a condition per column."""
-    ends = table[["start", "stop"]]
-    found.epochs += [("trials", start, stop) for start, stop in ends.to_numpy()]
-    for name in table.columns[2:]:
-        found.conditions[f"trials.{name}"] = ends.assign(label=table[name])
+    def add_trials(self, table: pd.DataFrame) -> None:
+        """Trials, as start, stop and other columns, are one epoch and a condition per column."""
+        ends = table[["start", "stop"]]
+        self.epochs += [("trials", start, stop) for start, stop in ends.to_numpy()]
+        for name in table.columns[2:]:
+            self.conditions[f"trials.{name}"] = ends.assign(label=table[name])
 
 
 def found_by_cluster(times: NDArray, clusters: NDArray) -> Found:
@@ -129,9 +159,8 @@ def found_by_cluster(times: NDArray, clusters: NDArray) -> Found:
     if not assigned.all():
         text = f"Left out {counted(int((~assigned).sum()), 'spike')} with no cluster."
         notes.append(info("noise_clusters", text))
-    times = unwrap_counter(times, notes) if times.dtype.kind in "iu" else times
     codes, ids = pd.factorize(clusters[assigned], sort=True)
-    spikes = split_by_unit(times[assigned], codes, len(ids))
+    spikes = split_by_unit(unwrap_counter(times, notes)[assigned], codes, len(ids))
     return Found("", spikes, pd.DataFrame(index=pd.Index(map(as_text, ids.tolist()))), notes=notes)
 
 

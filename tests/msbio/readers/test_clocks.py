@@ -68,7 +68,7 @@ def test_times_within_trials_are_refused(table):
     starts = 5.0 * np.arange(60)
     assert not warnings(read_recording(by_time.assign(time=trials[0] + starts.repeat(8))))
     sorted_away = Recording.from_arrays([np.sort(trials[0])], trials=np.c_[starts, starts + 4])
-    assert warnings(sorted_away) == ["trials_off_clock"]
+    assert warnings(sorted_away) == ["trials_off_clock", "too_fast"]
 
 
 @pytest.mark.parametrize(
@@ -194,3 +194,48 @@ def test_single_precision_too_coarse_for_bins_is_warned_of():
     recording = read_recording(late)
     assert recording.resolution == 2.0**-7
     assert warnings(recording) == ["single_precision"]
+
+
+def test_exact_binary_fractions_are_not_single_precision():
+    recording = read_recording([np.rint(16 * t) / 16 for t in poisson(start=9000, stop=9100)])
+    assert (recording.resolution, warnings(recording)) == (None, [])
+
+
+def test_times_that_lost_all_precision_are_refused():
+    with pytest.raises(InputError, match="only repeat a value or two"):
+        read_recording([(train + 1.7e9).astype(np.float32) for train in poisson()])
+
+
+def test_minutes_are_doubted_unless_the_header_states_them():
+    trains = poisson([3] * 4, stop=600)
+    assert warnings(read_recording([train / 60 for train in trains])) == ["too_fast"]
+    stated = read_recording(pd.DataFrame({"unit": 1, "Time (min)": trains[0] / 60}))
+    np.testing.assert_allclose(stated.spikes[0], trains[0])
+    assert not warnings(stated)
+    fast_but_refractory = [np.cumsum(0.002 + np.diff(train) / 100) for train in trains]
+    assert not warnings(read_recording(fast_but_refractory))
+
+
+def test_slow_units_in_seconds_are_read():
+    assert warnings(read_recording(poisson([0.02] * 4, stop=3600))) == ["too_slow"]
+    assert not warnings(read_recording(poisson([0.1, 0.1, 0.15, 0.6], stop=30_000)))
+    times = np.arange(0, 12_000, 0.2)
+    filmed = Recording.from_arrays(
+        poisson([0.02] * 4, stop=12_000), position=(times, np.sin(times / 9))
+    )
+    assert not warnings(filmed)
+    assert filmed.duration == pytest.approx(12_000, rel=0.01)
+
+
+def test_tracking_in_seconds_tells_samples_from_milliseconds():
+    with pytest.raises(InputError, match="look like sample counts:"):
+        Recording.from_arrays([train * 30_000 for train in poisson()], position=(TIMES, PATH))
+
+
+def test_rows_grouped_by_condition_are_on_one_clock(tmp_path):
+    (times,) = poisson([5])
+    rows = pd.DataFrame({"unit": 1, "time": times, "trial": times // 4, "odour": times // 4 % 3})
+    rows.sort_values(["odour", "time"]).to_csv(tmp_path / "spikes.csv", index=False)
+    recording = read_recording(tmp_path)
+    np.testing.assert_allclose(recording.spikes[0], times)
+    assert not warnings(recording)

@@ -212,10 +212,14 @@ def test_neo_trains_carry_their_unit_span_and_annotations(unit, factor):
         read_recording(block)
 
 
-def test_a_spikeinterface_sorting():
+def test_a_spikeinterface_sorting(tmp_path):
     core = pytest.importorskip("spikeinterface.core")
     samples = {f"u{n}": np.rint(train * 30_000).astype(int) for n, train in enumerate(TRAINS)}
     sorting = core.NumpySorting.from_unit_dict([samples], 30_000.0)
+    core.NpzSortingExtractor.write_sorting(sorting, tmp_path / "sorting.npz")
+    with pytest.raises(InputError, match="read_npz_sorting"):
+        read_recording(tmp_path / "sorting.npz")
+    assert holds(read_recording(core.read_npz_sorting(tmp_path / "sorting.npz")))
     sorting.set_property("group", [0, 0, 1])
     sorting.set_property("locations", np.zeros((3, 2)))
     for source in (sorting, SimpleNamespace(sorting=sorting)):
@@ -223,6 +227,7 @@ def test_a_spikeinterface_sorting():
         assert holds(recording)
         assert recording.units["tetrode"].to_dict() == {"u0": 0, "u1": 0, "u2": 1}
         assert recording.resolution == 1 / 30_000
+    assert holds(read_recording(sorting, sampling_rate=30_000))
     assert holds(read_recording(sorting.to_spike_vector(), sampling_rate=30_000))
     with pytest.raises(InputError, match="select_segment_sorting"):
         read_recording(twice := core.append_sortings([sorting, sorting]))
@@ -249,3 +254,43 @@ def test_neo_reads_a_neuroexplorer_file(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "neo", None)
     with pytest.raises(InputError, match=r"isingselect\[spikes\]"):
         read_recording(path)
+
+
+def test_quantities_keep_their_own_unit_everywhere():
+    neo, pq = pytest.importorskip("neo"), pytest.importorskip("quantities")
+    assert holds(read_recording((TIMES * 1e3 * pq.ms, CLUSTERS)))
+    path = np.sin(np.arange(2500)[:, None] / [70, 90])
+    recording = Recording.from_arrays(
+        [train * 1e3 * pq.ms for train in TRAINS],
+        position=neo.AnalogSignal(path, "cm", sampling_period=40 * pq.ms, t_start=3e5 * pq.ms),
+        valid=(5.5 * pq.min, 390 * pq.s),
+        trials=[[3.4e5, 3.5e5]] * pq.ms,
+    )
+    assert recording.valid.tolist() == [[330, 390]]
+    assert recording.trials.to_numpy().tolist() == [[340, 350]]
+    np.testing.assert_allclose(recording.position.coordinates, path)
+    assert holds(read_recording([train * 1e3 * pq.ms for train in TRAINS], time_unit="ms"))
+
+
+def test_a_table_with_a_train_in_each_row():
+    groups = [SimpleNamespace(name=name) for name in "aab"]
+    heard = [[[300, 400]], [], [[300, 350]]]
+    columns = {"spike_times": TRAINS, "electrode_group": groups, "obs_intervals": heard}
+    recording = read_recording(pd.DataFrame(columns, [4, 7, 9]))
+    assert holds(recording)
+    assert recording.units["tetrode"].to_dict() == {"4": "a", "7": "a", "9": "b"}
+    assert recording.observed[2].tolist() == [[300, 350]]
+
+
+def test_a_row_for_each_unit_and_bin_is_not_a_row_for_each_spike():
+    counts = pd.DataFrame(COUNTS.T).assign(time=np.arange(600) / 10)
+    long = counts.melt("time", var_name="unit", value_name="count")
+    with pytest.raises(InputError, match=r"Pivot it.*from_binned"):
+        read_recording(long)
+    wide = long.pivot(index="time", columns="unit", values="count")
+    np.testing.assert_array_equal(bins(Recording.from_binned(wide)) > 0, COUNTS > 0)
+
+
+def test_a_frames_length_given_as_the_rate_is_doubted():
+    assert has_note(Recording.from_binned(COUNTS, rate=1 / 30).notes, "long_frames")
+    assert not has_note(Recording.from_binned(COUNTS, rate=2).notes, "long_frames")

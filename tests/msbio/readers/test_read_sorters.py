@@ -168,6 +168,7 @@ def test_kilosorts_own_copy_of_its_labels_is_no_curation(phy, column):
         ("cluster_notes.tsv", b"unit\tnote\n0\tdrifts\n", "skipped_file", "info"),
         ("cluster_depth.tsv", bytes(range(256)), "skipped_file", "info"),
         ("cluster_info.tsv", b"", "skipped_file", "warning"),
+        ("trials.csv", b"a,b\n1,2\n", "skipped_file", "warning"),
         ("cluster_info.tsv", b"cluster_id\tch\n0\t1\n2\t1\n\t4\n3\t2\n", "skipped_rows", "info"),
         ("cluster_group.tsv", b"cluster_id\tgroup\n2\tnoise\n3\tnoi", "cut_label", "warning"),
     ],
@@ -238,6 +239,19 @@ def test_other_sortings_and_sessions_are_not_joined(tmp_path, names):
     assert read_recording(tmp_path / names[0].split("/")[0]).labels == ("0", "1")
 
 
+def test_shanks_are_joined_in_order_of_their_numbers(tmp_path):
+    assert read_recording(sortings(tmp_path, "tt10", "tt2")).labels[::2] == ("tt2:0", "tt10:0")
+
+
+@pytest.mark.parametrize("kind", ["phy", "neuroscope"])
+def test_files_are_found_in_any_letter_case(request, kind):
+    expected = read_recording(folder := request.getfixturevalue(kind))
+    for path in list(folder.iterdir()):
+        path.rename(path.with_name(path.name.upper()))
+    recording = read_recording(folder)
+    assert (trains(recording), recording.duration) == (trains(expected), expected.duration)
+
+
 def test_numbered_folders_of_different_lengths_are_doubted(tmp_path):
     sortings(sortings(tmp_path, "1"), "2", seconds=9)
     assert note(read_recording(tmp_path), "joined_folders").level == "warning"
@@ -261,6 +275,7 @@ def test_neuroscope_groups_before_the_extension_and_never_sorted(neuroscope):
         (39.0625, 30, 75, 30, "info"),
         ("", 30, 98, 39.0625, "info"),
         ("", "", 75, 39.0625, "warning"),
+        (60, "", 98, 60, "warning"),
     ],
 )
 def test_the_rate_of_a_whl_file(neuroscope, whl, video, n_frames, rate, level):

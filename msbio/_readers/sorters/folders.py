@@ -1,18 +1,20 @@
 """Find sorters' folders, and join those that hold one shank or probe each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from msbio._data.columns import as_text, find_column
-from msbio._readers.alf import alf_files, read_alf
-from msbio._readers.neuroscope import find_sessions, read_neuroscope
-from msbio._readers.phy import read_phy
-from msbio._readers.sorter_files import NoUnitsError
+from msbio._data.columns import as_text, find_column, natural_key
+from msbio._readers.files import NoUnitsError, file_in, matching
+from msbio._readers.sorters.alf import alf_files, read_alf
+from msbio._readers.sorters.neuroscope import find_sessions, read_neuroscope
+from msbio._readers.sorters.phy import read_phy
 from msbio._readers.source import Found, ReadOptions
-from msbio._readers.units import TETRODE_COLUMNS
+from msbio._readers.tetrodes import TETRODE_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.notes import as_note, info, warning
 from mscore._base.text import counted, name_some
@@ -24,20 +26,22 @@ _PART = re.compile(
     re.IGNORECASE,
 )
 
+Reader = Callable[[Path, ReadOptions], Found]
 
-def read_sorting(folder: Path, options: ReadOptions) -> Found | None:
-    """What a Phy, Neuroscope or ALF folder holds; None if it is none of them."""
-    if (folder / "spike_times.npy").exists():
-        return read_phy(folder, options)
+
+def reader_of(folder: Path) -> Reader | None:
+    """The reader of a Phy, Neuroscope or ALF folder; None if it is none of them."""
+    if file_in(folder, "spike_times.npy").exists():
+        return read_phy
     if find_sessions(folder):
-        return read_neuroscope(folder, options)
-    return read_alf(folder) if "times" in alf_files(folder, "spikes") else None
+        return read_neuroscope
+    return read_alf if "times" in alf_files(folder, "spikes") else None
 
 
 def read_subfolders(folder: Path, options: ReadOptions) -> Found | None:
     """The one sorting further down, or several whose paths differ only in shank or probe."""
-    paths = [path.relative_to(folder).as_posix() for path in _sortings(folder, _DEEPEST)]
-    if not paths:
+    readers = {path.relative_to(folder).as_posix(): read for path, read in _sortings(folder)}
+    if not (paths := list(readers)):
         return None
     # Two sessions, or two sortings of one, must never pass for units recorded together.
     if len({_PART.sub("*", path) for path in paths}) > 1:
@@ -46,14 +50,11 @@ def read_subfolders(folder: Path, options: ReadOptions) -> Found | None:
             "recording, name their folders alike, as shank0, shank1 and so on."
         )
     parts, unsorted = {}, _never_sorted(folder, paths)
-    for path in paths:
+    for path, read in readers.items():
         try:
-            part = read_sorting(folder / path, options)
+            parts["_".join(dict.fromkeys(_PART.findall(path)))] = read(folder / path, options)
         except NoUnitsError:
             unsorted.append(path)
-        else:
-            assert part is not None
-            parts["_".join(dict.fromkeys(_PART.findall(path)))] = part
     if not parts:
         raise InputError(f"{folder} has no sorted units in {name_some(paths)}. Sort or curate it.")
     found = next(iter(parts.values())) if len(paths) == 1 else _joined(folder, parts)
@@ -64,23 +65,17 @@ def read_subfolders(folder: Path, options: ReadOptions) -> Found | None:
 
 
 def _subfolders(folder: Path) -> list[Path]:
-    try:
-        return sorted(p for p in folder.iterdir() if p.is_dir() and not p.name.startswith("."))
-    except PermissionError:
-        return []
+    paths = [path for path in matching(folder, "*") if path.is_dir()]
+    return sorted(paths, key=lambda path: natural_key(path.name))
 
 
-def _sortings(folder: Path, depth: int) -> Iterator[Path]:
+def _sortings(folder: Path, depth: int = _DEEPEST) -> Iterator[tuple[Path, Reader]]:
     for path in _subfolders(folder):
-        try:
-            found = (path / "spike_times.npy").exists() or bool(find_sessions(path))
-            found = found or "times" in alf_files(path, "spikes")
-        except PermissionError:
-            continue
-        if found:
-            yield path
-        elif depth > 1:
-            yield from _sortings(path, depth - 1)
+        with suppress(PermissionError):
+            if read := reader_of(path):
+                yield path, read
+            elif depth > 1:
+                yield from _sortings(path, depth - 1)
 
 
 def _never_sorted(folder: Path, paths: list[str]) -> list[str]:
@@ -100,27 +95,25 @@ def _never_sorted(folder: Path, paths: list[str]) -> list[str]:
 def _joined(folder: Path, parts: dict[str, Found]) -> Found:
     """One recording, in which unit 7 of shank1 is ``shank1:7``."""
     first = next(iter(parts.values()))
-    same_rate = len({part.spike_ticks for part in parts.values()}) == 1
-    found = Found(str(folder), [], pd.concat([_named(p.units, name) for name, p in parts.items()]))
-    found.spike_ticks = first.spike_ticks if same_rate else 1.0
+    units = pd.concat([_named(part.units, name) for name, part in parts.items()])
+    found = replace(first, name=str(folder), spikes=[], units=units, notes=[])
     found.resolution = max(part.resolution or 0 for part in parts.values()) or None
-    found.track, found.epochs, found.conditions = first.track, first.epochs, first.conditions
+    if rates_differ := any(part.spike_ticks != first.spike_ticks for part in parts.values()):
+        found.spike_ticks = 1.0
     ends = {}
     for name, part in parts.items():
-        ticks = 1 if same_rate else part.spike_ticks or 1
-        found.spikes += [train / ticks for train in part.spikes]
-        ends[name] = max(train.max(initial=0) for train in part.spikes) / ticks
+        trains = [t / (part.spike_ticks or 1) for t in part.spikes] if rates_differ else part.spikes
+        found.spikes += trains
+        ends[name] = max(train.max(initial=0) for train in trains)
         found.notes += [as_note(note).reworded(f"In {name}: {note}") for note in part.notes]
-    text = f"Joined {counted(len(parts), 'folder')} as recorded together: {name_some(parts)}."
+    doubt = ""
     if min(ends.values()) < 0.9 * max(ends.values()):
         early = min(ends, key=ends.__getitem__)
-        text += f" But the spikes of {early} end early. If they are separate sessions, name one."
-        found.notes.insert(0, warning("joined_folders", text))
+        doubt = f" But the spikes of {early} end early. If they are separate sessions, name one."
     elif first.spike_ticks and len({*re.findall(r"(?i)imec\d+|probe\W?\w", " ".join(parts))}) > 1:
-        text += " Each probe has its own clock, and they drift apart unless they were aligned."
-        found.notes.insert(0, warning("joined_folders", text))
-    else:
-        found.notes.insert(0, info("joined_folders", text))
+        doubt = " Each probe has its own clock, and they drift apart unless they were aligned."
+    text = f"Joined {counted(len(parts), 'folder')} as recorded together: {name_some(parts)}."
+    found.notes.insert(0, (warning if doubt else info)("joined_folders", text + doubt))
     return found
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from msbio._data.tracking import Track
-from msbio._readers.sorter_files import NoUnitsError, set_sampling_rate
+from msbio._readers.clocks.storage import unwrap_counter
+from msbio._readers.files import NoUnitsError, file_in
+from msbio._readers.sorters.rates import set_sampling_rate
 from msbio._readers.source import Found, ReadOptions, split_by_unit
-from msbio._readers.spike_times import unwrap_counter
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
@@ -34,7 +35,7 @@ def session_of(path: Path) -> str | None:
     """The session that an .xml, .res or .clu file belongs to."""
     matches = (pattern.fullmatch(path.name) for pattern in _GROUP_FILES)
     sessions = [match["session"] for match in matches if match]
-    return path.stem if path.suffix == ".xml" else next(iter(sessions), None)
+    return path.stem if path.suffix.lower() == ".xml" else next(iter(sessions), None)
 
 
 def find_sessions(folder: Path) -> dict[str, Groups]:
@@ -62,8 +63,8 @@ def read_neuroscope(folder: Path, options: ReadOptions, session: str | None = No
     if session not in sessions:
         raise InputError(f"{folder} has no {session}.res.N and {session}.clu.N files of spikes.")
     found = _units(folder, sessions[session])
-    set_sampling_rate(found, options, xml := folder / f"{session}.xml")
-    if options.own_position and (whl := folder / f"{session}.whl").exists():
+    set_sampling_rate(found, options, xml := file_in(folder, f"{session}.xml"))
+    if options.own_position and (whl := file_in(folder, f"{session}.whl")).exists():
         found.track = _track(whl, xml, found, options)
     return found
 
@@ -129,12 +130,12 @@ def _track(whl: Path, xml: Path, found: Found, options: ReadOptions) -> Track:
     frames = np.arange(len(values), dtype=np.float64)
     if options.position_rate:
         return Track(frames, values, whl.name)
-    stated = _whl_rates(xml)
-    last = max(train.max() for train in found.spikes) / (options.ticks or found.spike_ticks or 1)
-    rates = [*stated, _WHL_RATE]
+    own, video = (_stated_rate(xml, place) for place in _WHL_RATE_PLACES)
+    rates = list(filter(None, (own, video, None if own else _WHL_RATE)))
+    last = max(train.max() for train in found.spikes) / (found.ticks(options) or 1)
     fitting = [rate for rate in rates if abs(len(frames) / rate - last) < 0.03 * last]
     rate = (fitting or rates)[0]
-    origin = f"the {rate:g} Hz in {xml.name}" if rate in stated else f"the usual {rate} Hz"
+    origin = f"the {rate:g} Hz in {xml.name}" if rate in (own, video) else f"the usual {rate} Hz"
     text = (
         f"{whl.name} has no times, and was taken at {origin}, which makes it "
         f"{len(frames) / rate:,.0f} s long beside {last:,.0f} s of spikes. Set another rate with "
@@ -144,9 +145,8 @@ def _track(whl: Path, xml: Path, found: Found, options: ReadOptions) -> Track:
     return Track(frames / rate, values, whl.name, time_unit="s")
 
 
-def _whl_rates(xml: Path) -> list[float]:
-    rates = []
-    for place in _WHL_RATE_PLACES:
-        with suppress(OSError, ElementTree.ParseError, ValueError, LookupError):
-            rates.append(float(ElementTree.parse(xml).findtext(place) or "nan"))
-    return [rate for rate in rates if 0 < rate < np.inf]
+def _stated_rate(xml: Path, place: str) -> float | None:
+    with suppress(OSError, ElementTree.ParseError, ValueError, LookupError):
+        if 0 < (rate := float(ElementTree.parse(xml).findtext(place) or "nan")) < np.inf:
+            return rate
+    return None

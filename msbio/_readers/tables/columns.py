@@ -9,6 +9,7 @@ from mscore._tables import Table, name_key, read_table
 _TIME_WORDS = ("time", "spike_time", "spike_times", "times", "timestamp", "timestamps", "t")
 _UNIT_WORDS = {
     "s": ("s", "sec", "secs", "seconds"),
+    "min": ("min", "mins", "minutes"),
     "ms": ("ms", "msec", "milliseconds"),
     "us": ("us", "µs", "usec", "microseconds"),
 }

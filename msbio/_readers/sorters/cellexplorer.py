@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from msbio._data.tracking import Track
-from msbio._readers.source import Found, ReadOptions
+from msbio._readers.files import file_in
+from msbio._readers.source import Found, ReadOptions, any_failure
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 
@@ -39,11 +40,11 @@ def read_cellexplorer(path: Path, options: ReadOptions) -> Found:
     found = Found(str(path), trains, units)
     if isinstance(rate := spikes.get("sr"), int | float) and rate > 0:
         found.resolution = 1 / rate
-    if path.name.endswith(SPIKES_ENDING):
-        session = path.name.removesuffix(SPIKES_ENDING)
-        _add_metrics(found, path.with_name(f"{session}.cell_metrics.cellinfo.mat"))
+    if path.name.lower().endswith(SPIKES_ENDING):
+        session = path.name[: -len(SPIKES_ENDING)]
+        _add_metrics(found, file_in(path.parent, f"{session}.cell_metrics.cellinfo.mat"))
         for name in _BEHAVIOURS if options.own_position else ():
-            behaviour = path.with_name(f"{session}.{name}.behavior.mat")
+            behaviour = file_in(path.parent, f"{session}.{name}.behavior.mat")
             found.track = found.track or _track(behaviour, found.notes)
     return found
 
@@ -100,18 +101,13 @@ def _struct(path: Path, name: str | None, fields: Collection[str]) -> dict[str, 
         names = [name] if name else [key for key in variables if key[0] not in "_#"]
         return next((variables[n] for n in names if isinstance(variables.get(n), kind)), {})
 
-    try:
+    remedy = "Copy or save it again."
+    with any_failure(lambda error: f"{path} is not a whole MATLAB file ({error}). {remedy}"):
         if h5py.is_hdf5(path):  # saved with -v7.3
             with h5py.File(path, "r") as file:
                 struct = chosen(file, h5py.Group)
                 return {field: _from_hdf5(struct[field]) for field in fields if field in struct}
         struct = chosen(loadmat(path, simplify_cells=True), dict)
-    except MemoryError:
-        raise
-    except Exception as error:  # SciPy raises whatever a damaged file leads to
-        raise InputError(
-            f"{path} is not a whole MATLAB file ({error}). Copy or save it again."
-        ) from None
     return {field: struct[field] for field in fields if field in struct}
 
 

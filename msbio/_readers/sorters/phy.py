@@ -1,6 +1,5 @@
 """Read a Kilosort output folder, curated in Phy or not."""
 
-import fnmatch
 from itertools import compress
 from pathlib import Path
 
@@ -9,15 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from msbio._data.columns import as_text, find_column
-from msbio._readers.sorter_files import (
+from msbio._readers.files import (
     NoUnitsError,
+    file_in,
     load_array,
+    matching,
     per_spike,
-    set_sampling_rate,
     times_and_clusters,
 )
-from msbio._readers.source import Found, ReadOptions, split_by_unit
-from msbio._readers.spike_times import unwrap_counter
+from msbio._readers.sorters.rates import set_sampling_rate
+from msbio._readers.source import Found, ReadOptions, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
@@ -33,21 +33,21 @@ _JUDGES = {
     "UnitRefine": ("decoder_label", "unitrefine_label"),
     "Kilosort": ("KSLabel",),
 }
+_SHANK_FILES = ("channel_shanks.npy", "templates.npy", "spike_templates.npy")
 _BOMBCELL_CODES = {"0": "noise", "1": "good", "2": "mua", "3": "non-soma", "4": "non-soma mua"}
 _CUT_VERDICTS = [word[:end] for word in ("noise", "good", "mua") for end in range(1, len(word))]
 
 
 def read_phy(folder: Path, options: ReadOptions) -> Found:
     """Every cluster that is not marked as noise. Tetrodes are the shanks, if there are several."""
-    curated = folder / "spike_clusters.npy"
+    curated, raw = (file_in(folder, f"spike_{kind}.npy") for kind in ("clusters", "templates"))
     samples, clusters = times_and_clusters(
-        folder / "spike_times.npy", curated if curated.exists() else folder / "spike_templates.npy"
+        file_in(folder, "spike_times.npy"), curated if curated.exists() else raw
     )
-    notes: list[str] = []
-    codes, ids = pd.factorize(clusters, sort=True, use_na_sentinel=False)
-    trains = split_by_unit(unwrap_counter(samples, notes), codes, len(ids))
-    units = _with_quality(_cluster_columns(folder, pd.Index(map(as_text, ids.tolist())), notes))
-    shanks = _shanks(folder, units, codes, notes)
+    found = found_by_cluster(samples, clusters)
+    notes = found.notes
+    units = _with_quality(_cluster_columns(folder, found.units.index, notes))
+    shanks = _shanks(folder, units, clusters, notes)
     if shanks is not None and shanks.nunique() > 1:
         units["shank"] = shanks
 
@@ -61,19 +61,17 @@ def read_phy(folder: Path, options: ReadOptions) -> Found:
         )
         notes.append(info("noise_clusters", text))
     notes += _verdict_notes(units[~noise])
-    found = Found(str(folder), list(compress(trains, ~noise)), units[~noise], notes=notes)
-    set_sampling_rate(found, options, folder / "params.py")
+    found = Found(str(folder), list(compress(found.spikes, ~noise)), units[~noise], notes=notes)
+    set_sampling_rate(found, options, file_in(folder, "params.py"))
     return found
 
 
 def _cluster_columns(folder: Path, ids: pd.Index, notes: list[str]) -> pd.DataFrame:
     """The columns of every cluster_*.tsv that can be read."""
     units = pd.DataFrame(index=ids)
-    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
-    for key in dict.fromkeys([*_CURATED_TABLES, *fnmatch.filter(files, "cluster_*.tsv")]):
-        if (path := files.get(key)) is None:
-            continue
-        curated = key in _CURATED_TABLES
+    patterns = (*_CURATED_TABLES, "cluster_*.tsv")
+    for path in dict.fromkeys(path for name in patterns for path in matching(folder, name)):
+        curated = (key := path.name.lower()) in _CURATED_TABLES
         try:
             columns = _cluster_table(path, notes)
         except InputError as error:
@@ -149,12 +147,12 @@ def _verdict_notes(units: pd.DataFrame) -> list[str]:
 
 
 def _shanks(
-    folder: Path, units: pd.DataFrame, codes: NDArray[np.intp], notes: list[str]
+    folder: Path, units: pd.DataFrame, clusters: NDArray, notes: list[str]
 ) -> pd.Series | None:
     """Each cluster's shank: as Phy wrote it, or that of its commonest template's peak channel."""
     if "sh" in units and units["sh"].nunique() > 1:
         return units["sh"]
-    paths = [folder / f"{name}.npy" for name in ("channel_shanks", "templates", "spike_templates")]
+    paths = [file_in(folder, name) for name in _SHANK_FILES]
     if not all(path.exists() for path in paths):
         return None
     try:
@@ -164,11 +162,9 @@ def _shanks(
         notes.append(info("skipped_file", f"The shanks are unknown. {error}"))
         return None
     dense = templates.ndim == 3 and templates.shape[2] == len(shanks)
-    if not dense or len(assigned) != len(codes) or assigned.max(initial=0) >= len(templates):
+    if not dense or len(assigned) != len(clusters) or assigned.max(initial=0) >= len(templates):
         return None
-    commonest = [
-        np.bincount(own.astype(np.intp)).argmax()
-        for own in split_by_unit(assigned, codes, len(units))
-    ]
+    by_cluster = found_by_cluster(assigned, clusters).spikes
+    commonest = [np.bincount(own.astype(np.intp)).argmax() for own in by_cluster]
     peaks = [np.ptp(templates[template], axis=0).argmax() for template in commonest]
     return pd.Series(shanks[peaks], units.index)

@@ -11,7 +11,7 @@ from pynwb import NWBFile
 
 from msbio._data.columns import find_column
 from msbio._data.intervals import ALWAYS, Intervals
-from msbio._readers.nwb_tables import address, load, rows_of, scalar_column
+from msbio._readers.nwb.datasets import address, called, load, rows_of, scalar_column
 from msbio._readers.source import Found, ReadOptions
 from mscore._base.errors import InputError
 from mscore._base.notes import info
@@ -57,19 +57,15 @@ def _choose(nwb: NWBFile, contents: list[Any], wanted: str | None, notes: list[s
         )
     names = name_some(map(address, tables))
     if wanted is not None:
-        matches = [table for table in tables if address(table) == wanted]
-        matches = matches or [table for table in tables if table.name == wanted]
-        if len(matches) != 1:
+        if len(matches := called(wanted, tables)) != 1:
             raise InputError(f"No single table of units is called {wanted!r}. Name one of {names}.")
         return matches[0]
     if len(tables) > 1:
-        notes.append(
-            info(
-                "units_table",
-                f"The file has several tables of units ({names}), and {address(tables[0])} was "
-                "read. Choose another with units_table= (--units-table).",
-            )
+        text = (
+            f"The file has several tables of units ({names}), and {address(tables[0])} was "
+            "read. Choose another with units_table= (--units-table)."
         )
+        notes.append(info("units_table", text))
     return tables[0]
 
 
@@ -136,11 +132,9 @@ def _observed(table: Any, spikes: list[NDArray], notes: list[str]) -> list[Inter
     for unit in unstated:
         observed[unit] = ALWAYS
     if unstated:
-        notes.append(
-            info(
-                "unstated_support",
-                f"Taken as observed throughout: {counted(len(unstated), 'unit')} with spikes but "
-                "no obs_intervals.",
-            )
+        text = (
+            f"Taken as observed throughout: {counted(len(unstated), 'unit')} with spikes but "
+            "no obs_intervals."
         )
+        notes.append(info("unstated_support", text))
     return observed

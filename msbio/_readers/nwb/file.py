@@ -16,12 +16,12 @@ from pynwb import NWBHDF5IO, NWBFile
 from msbio._data.columns import as_text
 from msbio._data.recording import SIMULATED_KEYWORD
 from msbio._data.tracking import IGNORE_POSITION
-from msbio._readers.nwb_intervals import add_intervals
-from msbio._readers.nwb_position import read_heading, read_position
-from msbio._readers.nwb_tables import address
-from msbio._readers.nwb_units import read_units
-from msbio._readers.source import FORMATS, Found, ReadOptions
-from mscore._base.errors import InputError, IsingSelectError
+from msbio._readers.nwb.datasets import address
+from msbio._readers.nwb.intervals import add_intervals
+from msbio._readers.nwb.position import read_heading, read_position
+from msbio._readers.nwb.units import read_units
+from msbio._readers.source import FORMATS, Found, ReadOptions, any_failure, naming
+from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -33,14 +33,10 @@ def read_nwb_path(path: Path, options: ReadOptions) -> Found:
         version = _version(file, path)
         # pynwb warns of schema versions and of parts of the file that are not used here.
         warnings.simplefilter("ignore")
-        try:
+        with any_failure(lambda error: _unreadable(path, version, error)):
             # Closing a reader closes the file, which is left to the outer block.
             nwb, broken, _readers = _read_sound_parts(file)
             found = read_nwb(nwb, options, str(path))
-        except (IsingSelectError, MemoryError):
-            raise
-        except Exception as error:  # pynwb has no error class of its own
-            raise InputError(_unreadable(path, version, error)) from error
     for place, (kind, reason) in broken.items():
         is_tracking = kind == "SpatialSeries" and not re.search("Compass|Eye", place)
         if is_tracking and found.track is None and options.own_position:
@@ -95,14 +91,12 @@ def read_nwb(nwb: NWBFile, options: ReadOptions, name: str | None = None) -> Fou
     """The units, position, epochs and invalid times of an open file, which stays open."""
     name = name or nwb.container_source or "The NWBFile"
     contents = sorted(nwb.all_children(), key=address)
-    try:
+    with naming(name):
         found = read_units(nwb, contents, options)
         if options.own_position:
             found.track = read_position(contents, options.position_series, found.notes)
         found.heading = read_heading(contents, found.notes)
         add_intervals(found, nwb, contents, options.keep_invalid)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
     keywords = [] if nwb.keywords is None else nwb.keywords[:]
     found.simulated = SIMULATED_KEYWORD in map(as_text, keywords)
     found.name = name
@@ -138,11 +132,9 @@ def _why_not_hdf5(start: bytes, error: OSError) -> str:
 
 
 def _version(file: h5py.File, path: Path) -> str:
-    try:
+    with any_failure(lambda error: _unreadable(path, "", error)):
         # NWB 1 kept its version in a dataset, and early MatNWB in an array of one.
         stored = file["nwb_version"][()] if "nwb_version" in file else file.attrs.get("nwb_version")
-    except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(_unreadable(path, "", error)) from error
     if stored is None:
         raise InputError(f"{path} is HDF5 but not NWB: it has no nwb_version. Give {FORMATS}.")
     return as_text(np.ravel(stored)[0]).removeprefix("NWB-")

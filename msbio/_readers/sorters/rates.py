@@ -1,17 +1,17 @@
-"""What sorters' folders have in common: arrays with a value per spike, and a sampling rate."""
+"""Find the sampling rate of a sorter's spike times in its folder's own files."""
 
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 
-from msbio._readers.clock import too_fast
+from msbio._readers.clocks.spikes import too_fast
+from msbio._readers.files import matching
 from msbio._readers.source import Found, ReadOptions
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
-from mscore._base.text import counted, name_some
+from mscore._base.text import name_some
 
 _NUMBER = r"([\d_]+\.?\d*(?:[eE]\+?\d+)?)"
 # params.py is Python, but it is only matched and never run.
@@ -23,50 +23,9 @@ _RATE_FILES = {
 }
 
 
-class NoUnitsError(InputError):
-    """A sorting is sound, but holds no unit."""
-
-
-def load_array(path: Path) -> NDArray:
-    """Mapped, so that a header that claims too much allocates nothing; never unpickled."""
-    if not path.exists():
-        raise InputError(f"{path.parent} has no {path.name}. Copy the sorter's whole output.")
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError):
-        array = None
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":
-        raise InputError(
-            f"{path} is not a whole array of numbers: it is cut short, damaged, or holds pickled "
-            "objects, which are never loaded. Copy or export it again."
-        )
-    return array
-
-
-def per_spike(path: Path) -> NDArray:
-    """An array that must have one value for each spike."""
-    array = load_array(path)
-    if array.size not in (0, max(array.shape, default=0)):
-        raise InputError(f"{path} has shape {array.shape}, where one value per spike is needed.")
-    return np.array(array, array.dtype.newbyteorder("=")).ravel()
-
-
-def times_and_clusters(times_file: Path, clusters_file: Path) -> tuple[NDArray, NDArray]:
-    """Each spike's time and cluster."""
-    times, clusters = per_spike(times_file), per_spike(clusters_file)
-    if len(clusters) != len(times):
-        raise InputError(
-            f"{times_file.parent} has {counted(len(times), 'spike time')} but cluster numbers for "
-            f"{len(clusters):,}. The .npy files are from different sortings; export them again."
-        )
-    if not len(times):
-        raise NoUnitsError(f"{times_file} holds no spikes. Sort the recording again.")
-    return times, clusters
-
-
 def set_sampling_rate(found: Found, options: ReadOptions, own_file: Path) -> None:
     """Give sample counts the rate in the format's own file, or else in another beside it."""
-    if options.sampling_rate or options.time_unit:
+    if options.ticks:
         return
     rates = _stated_rates(own_file.parent)
     rate = rates.get(own_file)
@@ -101,7 +60,7 @@ def set_sampling_rate(found: Found, options: ReadOptions, own_file: Path) -> Non
 def _stated_rates(folder: Path) -> dict[Path, float]:
     rates = {}
     for name, pattern in _RATE_FILES.items():
-        for path in sorted(filter(Path.is_file, folder.glob(name))):
+        for path in filter(Path.is_file, matching(folder, name)):
             stated = re.findall(pattern, path.read_text("utf-8-sig", "replace"), re.MULTILINE)
             if stated and 0 < (rate := float("0" + stated[-1].replace("_", ""))) < np.inf:
                 rates[path] = rate
@@ -111,7 +70,7 @@ def _stated_rates(folder: Path) -> dict[Path, float]:
 def _why_no_rate(path: Path) -> str:
     if not path.exists():
         return "is missing"
-    if path.suffix != ".xml":
+    if path.suffix.lower() != ".xml":
         return "gives no plain, positive number for sample_rate"
     try:
         ElementTree.parse(path)

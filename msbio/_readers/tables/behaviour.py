@@ -1,4 +1,4 @@
-"""Read tracking from a table of time, x and y."""
+"""Read what the animal did from tables: tracking, epochs and trials."""
 
 import os
 import re
@@ -6,13 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from msbio._data.axes import heading_of_leds
 from msbio._data.tracking import IGNORE_POSITION, Track
-from msbio._readers.source import ReadOptions
-from msbio._readers.time_columns import (
+from msbio._readers.source import TICKS_PER_SECOND, Found, ReadOptions
+from msbio._readers.tables.columns import (
     COUNT_COLUMNS,
+    START_COLUMNS,
+    STOP_COLUMNS,
     TIME_COLUMNS,
     open_table,
     stated_unit,
@@ -59,13 +62,11 @@ def track_from_table(table: Table, options: ReadOptions, notes: list[str]) -> Tr
     unused = [name for at, name in enumerate(table.columns) if name and at not in (time, *axes)]
     notes += table.notes
     if unused and not options.position_series:
-        notes.append(
-            info(
-                "position_columns",
-                f"Position is columns {used}, not {name_some(unused)}. Choose others with "
-                "position_series= (--position-series).",
-            )
+        text = (
+            f"Position is columns {used}, not {name_some(unused)}. Choose others with "
+            "position_series= (--position-series)."
         )
+        notes.append(info("position_columns", text))
     last_word = re.findall(r"[a-z]+", f"x {table.columns[axes[0]].lower()}")[-1]
     length_unit = last_word if last_word in _LENGTH_UNITS else ""
     time_unit = stated_unit(table, time)
@@ -87,3 +88,27 @@ def _angles(table: Table, times: NDArray[np.float64]) -> NDArray[np.float64] | N
 def _axis_names(axis: str) -> list[str]:
     names = (axis, f"{axis}1", f"pos_{axis}", f"{axis}_pos", f"position_{axis}", f"{axis}_position")
     return [name + unit for unit in ("", *_LENGTH_UNITS) for name in names]
+
+
+def add_interval_table(found: Found, role: str, table: Table) -> None:
+    """Epochs go by their names. Trials are one epoch, and each of their columns a condition."""
+    start, stop = table.require(*START_COLUMNS), table.require(*STOP_COLUMNS)
+    starts, stops = (table.numbers(column, required=True) for column in (start, stop))
+    if (stops < starts).any():
+        place = table.place(int((stops < starts).argmax()), stop)
+        raise InputError(f"{place}: the row stops before it starts. Correct it.")
+    ticks = TICKS_PER_SECOND.get(stated_unit(table, start) or "")
+    if found.epochs and (ticks or 1) != (found.interval_ticks or 1):
+        raise InputError(f"{table.name} and the epochs must give start and stop in the same unit.")
+    found.interval_ticks = ticks
+    if role == "trials":
+        columns = {"start": starts, "stop": stops}
+        for at, title in enumerate(table.columns):
+            if title and at not in (start, stop):
+                columns.setdefault(title, table.values(at))
+        found.add_trials(pd.DataFrame(columns))
+    else:
+        name = table.find("name", "epoch", "label", "tag", "tags")
+        names = range(len(table)) if name is None else table.labels(name, required=True)
+        found.epochs += zip(map(str, names), starts, stops, strict=True)
+    found.notes += table.notes

@@ -11,7 +11,7 @@ from pynwb.epoch import TimeIntervals
 
 from msbio._data.columns import as_text
 from msbio._data.intervals import Intervals
-from msbio._readers.nwb_tables import load, rows_of, scalar_column
+from msbio._readers.nwb.datasets import load, rows_of, scalar_column
 from msbio._readers.source import Epoch, Found
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning

@@ -1,6 +1,7 @@
 """Get plain arrays out of NWB's datasets and ragged columns."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,13 @@ def address(container: Any) -> str:
         names.append(container.name)
         container = container.parent
     return "/".join(reversed(names))
+
+
+def called(name: str, items: list[Any]) -> list[Any]:
+    """The objects at that address, or else those whose addresses end so."""
+    path = re.sub(r"^/?(acquisition|processing)/", "", name)
+    exact = [item for item in items if address(item) == path]
+    return exact or [item for item in items if address(item).endswith(f"/{path}")]
 
 
 def shape_of(data: Any) -> tuple[int, ...]:
@@ -77,12 +85,8 @@ def scalar_column(table: Any, name: str) -> list[Any] | None:
     column = table[name]
     target = column.target if isinstance(column, VectorIndex) else column
     shape = shape_of(target.data)
-    if isinstance(target, VectorIndex | TimeSeriesReferenceVectorData) or shape[1:] not in (
-        (),
-        (1,),
-    ):
-        return None
-    if shape[0] > _MOST_VALUES_PER_ROW * len(table):
+    nested = isinstance(target, VectorIndex | TimeSeriesReferenceVectorData)
+    if nested or shape[1:] not in ((), (1,)) or shape[0] > _MOST_VALUES_PER_ROW * len(table):
         return None
     numeric = getattr(getattr(column.data, "dtype", None), "kind", "O") in "biuf"
     if numeric and target is column and not isinstance(column, EnumData):

@@ -13,8 +13,8 @@ import pandas as pd
 
 from msbio._data.columns import as_text
 from msbio._data.conditions import interval_table
-from msbio._readers.sorter_files import load_array, times_and_clusters
-from msbio._readers.source import Found, add_trials, found_by_cluster
+from msbio._readers.files import load_array, times_and_clusters
+from msbio._readers.source import Found, ReadOptions, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._base.notes import info
 from mscore._tables import read_table
@@ -27,10 +27,12 @@ _LEVELS_UP = 3  # alf/probe00/pykilosort/#revision#
 def alf_files(folder: Path, thing: str) -> dict[str, Path]:
     """The file of each attribute of an object, such as ``times`` of ``spikes``."""
     matches = ((_NAME.fullmatch(path.name), path) for path in sorted(folder.iterdir())[::-1])
-    return {match[2]: path for match, path in matches if match and match[1] == thing}
+    files = {match[2]: path for match, path in matches if match and match[1].lower() == thing}
+    # The other objects' attributes become columns, and keep their spelling.
+    return {name.lower(): path for name, path in files.items()} if thing == "spikes" else files
 
 
-def read_alf(folder: Path) -> Found:
+def read_alf(folder: Path, _options: ReadOptions) -> Found:
     """Every cluster that has spikes, with the clusters' attributes and the session's trials."""
     spikes = alf_files(folder, "spikes")
     clusters = spikes.get("clusters") or spikes.get("templates") or folder / "spikes.clusters.npy"
@@ -54,7 +56,7 @@ def _add_trials(found: Found, folder: Path) -> None:
         trials = _attributes(place, "trials", found.notes)
         if {"intervals_0", "intervals_1"} <= set(trials):
             trials = trials.rename(columns={"intervals_0": "start", "intervals_1": "stop"})
-            add_trials(found, interval_table(trials, f"The trials in {place}"))
+            found.add_trials(interval_table(trials, f"The trials in {place}"))
             return
 
 
@@ -63,9 +65,9 @@ def _attributes(folder: Path, thing: str, notes: list[str]) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name, path in alf_files(folder, thing).items():
         try:
-            if path.suffix == ".pqt":
+            if path.suffix.lower() == ".pqt":
                 columns |= dict(pd.read_parquet(path).reset_index(drop=True).items())
-            elif path.suffix != ".npy":
+            elif path.suffix.lower() != ".npy":
                 table = read_table(path, decimal=".")
                 columns |= {title: table.values(at) for at, title in enumerate(table.columns)}
             elif name == "intervals" and (ends := load_array(path)).shape[1:] == (2,):

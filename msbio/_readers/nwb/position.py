@@ -11,7 +11,7 @@ from pynwb.behavior import CompassDirection, EyeTracking, Position, SpatialSerie
 
 from msbio._data.columns import as_text
 from msbio._data.tracking import IGNORE_POSITION, Track
-from msbio._readers.nwb_tables import address, load, shape_of
+from msbio._readers.nwb.datasets import address, called, load, shape_of
 from mscore._base.errors import InputError
 from mscore._base.notes import info
 from mscore._base.text import name_some
@@ -33,24 +33,20 @@ def read_position(contents: list[Any], wanted: str | None, notes: list[str]) -> 
     places = sorted(filter(_is_a_place, spatial), key=_preference)
     if not places:
         if others := _other_series(contents):
-            notes.append(
-                info(
-                    "position_series",
-                    f"Not taken as the animal's position: {name_some(map(address, others))}. If "
-                    f"one of them is, choose it with {_CHOOSE}.",
-                )
+            text = (
+                f"Not taken as the animal's position: {name_some(map(address, others))}. If "
+                f"one of them is, choose it with {_CHOOSE}."
             )
+            notes.append(info("position_series", text))
         return None
     chosen = _with_other_axis(places[0], places)
     track = _joined(chosen)
     if others := [series for series in places if not any(series is used for used in chosen)]:
-        notes.append(
-            info(
-                "position_series",
-                f"Position is {track.name}, not {name_some(map(address, others))}. Choose another "
-                f"with {_CHOOSE}; several, separated by commas, are joined.",
-            )
+        text = (
+            f"Position is {track.name}, not {name_some(map(address, others))}. Choose another "
+            f"with {_CHOOSE}; several, separated by commas, are joined."
         )
+        notes.append(info("position_series", text))
     return track
 
 
@@ -128,10 +124,7 @@ def _with_other_axis(best: Any, places: list[Any]) -> list[Any]:
 
 
 def _named(contents: list[Any], name: str) -> Any:
-    series = [item for item in contents if isinstance(item, TimeSeries)]
-    path = re.sub(r"^/?(acquisition|processing)/", "", name)
-    matches = [item for item in series if address(item) == path]
-    matches = matches or [item for item in series if address(item).endswith(f"/{path}")]
+    matches = called(name, [item for item in contents if isinstance(item, TimeSeries)])
     if len(matches) != 1:
         known = name_some(map(address, matches or _other_series(contents)))
         choices = f"Name one of {known}" if known else "The file has no spatial series"
@@ -143,11 +136,11 @@ def _named(contents: list[Any], name: str) -> Any:
 
 def _track(series: Any) -> Track:
     values, rate = load(series.data).astype(np.float64), None
+    if values.ndim == 2 and len(values) <= 4 < values.shape[1]:  # MATLAB's order
+        values = values.T
     if series.timestamps is not None:
         times = load(series.timestamps).astype(np.float64)
     elif series.rate and series.rate > 0:
-        if values.ndim == 2 and len(values) <= 4 < values.shape[1]:  # MATLAB's order
-            values = values.T
         rate = float(str(series.rate))  # the shortest decimal, as rates are often float32
         times = float(series.starting_time or 0) + np.arange(len(values)) / rate
     else:
@@ -155,8 +148,6 @@ def _track(series: Any) -> Track:
             f"{address(series)} has neither timestamps nor a rate. Choose another series with "
             f"{_CHOOSE}, or use {IGNORE_POSITION}."
         )
-    if values.ndim == 2 and len(values) != len(times) == values.shape[1]:  # MATLAB's order
-        values = values.T
     scale, offset = float(series.conversion), float(series.offset)
     if not (np.isfinite([scale, offset]).all() and scale):  # NaN is a common "unknown"
         return Track(times, values, address(series), rate=rate)

@@ -1,0 +1,1 @@
+"""Put spikes, tracking and intervals in seconds, and catch the clocks that mislead."""

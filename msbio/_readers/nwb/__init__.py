@@ -1,0 +1,1 @@
+"""NWB files. Importing a module here imports pynwb, which is slow."""

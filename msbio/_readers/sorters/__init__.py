@@ -1,0 +1,1 @@
+"""What spike sorters and acquisition systems write."""

@@ -1,0 +1,1 @@
+"""Tables of spikes, units, position, epochs and trials."""
