@@ -12,20 +12,18 @@ from mscore._methods.cavity.prior import NO_BOND, Graph, make_slab
 from mscore._methods.options import Options
 from mscore._methods.states.coded import Coded, Indices
 from mscore._methods.states.joint import chances_real
-from mscore._methods.states.result import Found, as_network, prepare
+from mscore._methods.states.result import DENSE_DEGREE, Found, as_network, prepare
 from mscore._methods.states.rows import Floats
 from mscore._methods.states.steps import make_pair
 from mscore._methods.states.survey import rough_log_odds
 from mscore._methods.states.sweep import State, fit_fields, sweep
 
 # A run may take about so many operations, or so many visits per variable if that is more.
-_OPERATIONS, _VISITS_PER_VARIABLE = 1e10, 200
+_OPERATIONS, _VISITS_PER_VARIABLE = 1e10, 150
 # A pair above this probability is visited again in its round, and its table is kept.
 _IN_DOUBT = 0.005
 # What a visit leaves of the average of a pair's tables so far, so that the warm-up fades.
 _MEMORY = 0.9
-# With more bonds per variable than this, the model is too full to tell direct from indirect.
-_CROWDED = 8
 
 
 def infer_cavity(samples: Samples, options: Options) -> Network:
@@ -68,7 +66,7 @@ def _size_notes(n: int, probability: Floats, n_bonds: int) -> list[Note]:
         "that was not recorded, such as common descent, leaves weak bonds everywhere. Rank the "
         "pairs by strength, and trust the strongest."
     )
-    return [warning("dense", text)] if n_bonds > _CROWDED * n else []
+    return [warning("dense", text)] if 2 * n_bonds > DENSE_DEGREE * n else []
 
 
 def _copy_notes(samples: Samples, coded: Coded, first: Indices, second: Indices) -> list[Note]:

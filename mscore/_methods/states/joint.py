@@ -15,7 +15,7 @@ from mscore._methods.states.rows import BLOCK, Floats, predict
 from mscore._methods.states.sweep import State
 
 # The share of false bonds is learned as if this many more bonds had been found real.
-_PSEUDO_BONDS = 3
+_PSEUDO_BONDS, _MOST_FALSE = 3, 0.3
 # How much of the prediction shows: none for a false bond, and some or all for a real one.
 _SHOWN = np.array([0, 0.4, 1])
 
@@ -23,7 +23,7 @@ _SHOWN = np.array([0, 0.4, 1])
 def chances_real(
     coded: Coded, state: State, thetas: Mapping[tuple[int, int], Floats]
 ) -> dict[tuple[int, int], float]:
-    """For each present bond, the probability that it is no artefact of joint effects."""
+    """For each present bond, the share of its probability that this trial leaves it."""
     tables: dict[int, dict[int, Floats]] = {}
     for (i, j), theta in thetas.items():
         tables.setdefault(i, {})[j], tables.setdefault(j, {})[i] = theta, theta.T
@@ -41,11 +41,13 @@ def chances_real(
             others = combination - marks[j, state.values[j]]
             log_ratios[min(i, j), max(i, j)] += _log_ratio(coded, i, j, theta[: len(x)], x, others)
 
-    ratios, share = np.exp(np.clip(list(log_ratios.values()), -50, 50)), 0.5
+    ratios = np.exp(np.clip(list(log_ratios.values()), -50, 50))
+    false = np.ones_like(ratios)
     for _ in range(50):
+        share = min(false.sum() / (len(ratios) + _PSEUDO_BONDS), _MOST_FALSE)
         false = share / (share + (1 - share) * ratios)
-        share = false.sum() / (len(ratios) + _PSEUDO_BONDS)
-    return dict(zip(log_ratios, 1 - false, strict=True))
+    # Over the prior's 1 − share, so that a bond that could not be tried loses nothing.
+    return dict(zip(log_ratios, ((1 - false) / (1 - share)).clip(max=1), strict=True))
 
 
 def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Floats, others: Indices) -> float:

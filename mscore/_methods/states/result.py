@@ -22,6 +22,8 @@ _EXTENDS = ("variables", "prior", "expected_ratio", "weights")
 _RARE_ROWS = 5
 # Among pairs that have no bond, the dense score alone decides below about this probability.
 _LEAST_PROBABILITY = 0.02
+# With this many bonds at the average variable a graph is dense, and that score decides throughout.
+DENSE_DEGREE = 14
 _UNTESTED = {"confidence": -1.0, "log_bayes_factor": -np.inf}
 
 
@@ -83,7 +85,8 @@ def as_network(
     else:
         strength = arrays["strength"] = np.zeros_like(arrays["probability"])
         strength[from_coded] = direct_scores(coded)
-        strength *= np.maximum(arrays["probability"], _LEAST_PROBABILITY)
+        crowding = 2 * len(found.bonded) / max(len(coded.codes), 1) / DENSE_DEGREE
+        strength *= np.maximum(arrays["probability"], np.clip(crowding**4, _LEAST_PROBABILITY, 1))
         np.fill_diagonal(strength, 0)
 
     names, tables = _in_given_order(samples, coded, found)
