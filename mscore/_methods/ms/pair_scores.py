@@ -40,17 +40,34 @@ def make_table(margins: NDArray[np.int64], n_rows: int, n_lookups: int) -> Table
     """An unfilled table over these counts of +1, or none if too few look-ups would repay it."""
     if n_lookups < _MIN_LOOKUPS:
         return _NO_TABLE
-    margins = np.unique(margins)
     most = min(16 * n_lookups, _MAX_TABLE_ENTRIES)  # pages never touched cost nothing
-    if max(len(margins) ** 2, n_rows) > most:
+    if n_rows > most:
         return _NO_TABLE
-    lowest = np.maximum(np.add.outer(margins, margins) - n_rows, 0)
-    sizes = np.minimum.outer(margins, margins) - lowest + 1
-    if sizes.sum() > most:
-        return _NO_TABLE
-    rank = np.zeros(n_rows + 1, np.int64)
-    rank[margins] = np.arange(len(margins))
-    return Table(rank, sizes.cumsum().reshape(sizes.shape) - sizes - lowest, np.zeros(sizes.sum()))
+    rank, offsets, size = lay_out(margins, n_rows, most)
+    return Table(rank, offsets, np.zeros(size)) if size <= most else _NO_TABLE
+
+
+@kernel
+def lay_out(
+    margins: NDArray[np.int64], n_rows: int, most: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
+    """A table's ranks, offsets and size. Swapping the ends, or flipping both, leaves L alone."""
+    rank, counts, m = np.zeros(n_rows + 1, np.int64), np.empty(n_rows + 1, np.int64), 0
+    for count in margins:
+        rank[count] = rank[n_rows - count] = 1
+    for count in range(n_rows + 1):
+        if rank[count]:
+            rank[count], counts[m], m = m, count, m + 1
+    if m * m > most:
+        return rank, np.empty((0, 0), np.int64), m * m
+    offsets, size = np.empty((m, m), np.int64), 0
+    for i in range(m):
+        for j in range(i, m - i):  # here counts[i] ≤ counts[j] ≤ n_rows − counts[i]
+            offsets[i, j] = offsets[j, i] = size
+            flipped = size - (n_rows - counts[i] - counts[j])
+            offsets[m - 1 - i, m - 1 - j] = offsets[m - 1 - j, m - 1 - i] = flipped
+            size += counts[i] + 1
+    return rank, offsets, size
 
 
 @kernel
@@ -77,39 +94,39 @@ def score_rows(
     up, present, n_up, n_present, n_rows = packed
     rank, offsets, values = table
     n = len(n_up)
-    both, up_i, up_j, total = (
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-    )
-    complete = True
+    both, up_i, up_j = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    total, ranks, complete = np.empty(n, np.int64), np.empty(n, np.uint64), True
     for i in range(n):
         complete &= n_present[i] == n_rows
-    at = np.uint64(0)
+        ranks[i] = rank[n_up[i]] if values.size else 0
+    # The common case has a loop of its own, with nothing in it but the look-up.
+    plain, at = complete and values.size > 0, np.uint64(0)
     for i in range(start, stop):
         after, later = np.uint64(i + 1), np.uint64(n - i - 1)
         overlaps(up, i, up, both)
-        if complete:
-            for m in range(later):
-                up_i[m], up_j[m], total[m] = n_up[i], n_up[after + m], n_rows
-        else:
+        if not complete:
             overlaps(up, i, present, up_i)
             overlaps(present, i, up, up_j)
             overlaps(present, i, present, total)
-        own_rank = np.uint64(rank[n_up[i]] if values.size else 0)
-        for m in range(later):
-            if values.size and total[m] == n_rows:
-                entry = np.uint64(offsets[own_rank, np.uint64(rank[np.uint64(up_j[m])])] + both[m])
-                if values[entry] == 0:
-                    values[entry] = _score(both[m], up_i[m], up_j[m], total[m], exact)
-                factors[at + m] = values[entry]
-            else:
-                factors[at + m] = _score(both[m], up_i[m], up_j[m], total[m], exact)
-        if covariances.size:
+        elif covariances.size or not plain:
             for m in range(later):
-                excess = both[m] * total[m] - up_i[m] * up_j[m]
-                covariances[at + m] = 4 * excess / max(total[m], 1) ** 2
+                up_i[m], up_j[m], total[m] = n_up[i], n_up[after + m], n_rows
+        own = offsets[ranks[i]] if values.size else both
+        for m in range(later if plain else np.uint64(0)):
+            entry = np.uint64(own[ranks[after + m]] + both[m])
+            if values[entry] == 0:
+                values[entry] = _score(both[m], n_up[i], n_up[after + m], n_rows, exact)
+            factors[at + m] = values[entry]
+        for m in range(np.uint64(0) if plain else later):
+            whole = values.size > 0 and total[m] == n_rows
+            entry = np.uint64(own[ranks[after + m]] + both[m] if whole else 0)
+            factor = values[entry] if whole else 0.0
+            factors[at + m] = factor or _score(both[m], up_i[m], up_j[m], total[m], exact)
+            if whole and not factor:
+                values[entry] = factors[at + m]
+        for m in range(later if covariances.size else np.uint64(0)):
+            excess = both[m] * total[m] - up_i[m] * up_j[m]
+            covariances[at + m] = 4 * excess / max(total[m], 1) ** 2
         at += later
 
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from mscore._methods.states.coded import Coded
-from mscore._methods.states.rows import Floats, Singles, table_moments
+from mscore._methods.states.rows import Floats, Singles, inner, table_moments
 from mscore._methods.states.steps import (
     ORDINAL_VARIANCE,
     Pair,
@@ -31,7 +31,7 @@ _HOPELESS = 1e-3  # posterior odds below which the first, quadratic estimate wil
 _LONGEST_STEP, _LARGEST_TERM = 3.0, 30.0
 
 
-@kernel(fastmath=True)
+@inner
 def count_table(
     coded: Coded, i: int, j: int, pair: Pair, given: Singles, weights: Singles
 ) -> float:
@@ -68,7 +68,7 @@ def count_table(
     return total
 
 
-@kernel(fastmath=True)
+@inner
 def _design_effect(coded: Coded, i: int, j: int, pair: Pair) -> float:
     """The mean weight of the rows that carry the pair's evidence: those in its rarest cells.
 
@@ -83,7 +83,7 @@ def _design_effect(coded: Coded, i: int, j: int, pair: Pair) -> float:
     return max(squares / weights, 1.0)
 
 
-@kernel(fastmath=True)
+@inner
 def weigh(evidence: Floats, chances: Floats) -> float:
     """Turn each level's prior odds, in ``chances``, into its probability. Returns ln odds."""
     best, total = evidence[0], 1e-300
@@ -99,7 +99,7 @@ def weigh(evidence: Floats, chances: Floats) -> float:
     return log_odds
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, _nrt=False)
 def fit_pair(
     pair: Pair, x: Singles, y: Singles, weights: Singles, u: Floats, v: Floats, levels: Floats,
     odds: Floats,
@@ -141,7 +141,7 @@ def fit_pair(
     return pair.couplings[0, 0] / (u[0] * v[0]) if len(u) else 0.0
 
 
-@kernel(fastmath=True)
+@inner
 def _evaluate(pair: Pair, x: Singles, y: Singles, weights: Singles) -> float:
     """The log-likelihood that θ gains. Sets each cell's slope and information."""
     theta, slope, information, gain, total = pair.theta, pair.tables[0], pair.tables[1], 0.0, 1e-9
@@ -159,7 +159,7 @@ def _evaluate(pair: Pair, x: Singles, y: Singles, weights: Singles) -> float:
     return gain
 
 
-@kernel(fastmath=True)
+@inner
 def _safe_share(pair: Pair, q: int, r: int) -> float:
     """How much of the step to take. A cell that is all but empty may move further."""
     information, step, share = pair.tables[1], pair.tables[2], 1.0

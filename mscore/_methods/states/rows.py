@@ -22,6 +22,9 @@ _LOWEST, _SIXTEENTH, _TENTH, _C120 = np.float32([-25, 1 / 16, 1 / 10, 1 / 120])
 _LN2, _THIRD, _FIFTH, _SEVENTH = np.float32([math.log(2), 1 / 3, 1 / 5, 1 / 7])
 _ROOT_HALF_BITS, _MANTISSA = np.int32([0x3F3504F3, 23])
 
+#: For kernels that only kernels call, and that allocate nothing. They compile much faster so.
+inner = kernel(fastmath=True, no_cpython_wrapper=True, _nrt=False)
+
 
 @kernel(fastmath=True, forceinline=True)
 def _exp(x: Any) -> Any:
@@ -35,7 +38,7 @@ def _exp(x: Any) -> Any:
     return ratio * ratio
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, _nrt=False)
 def predict(fields: Singles, shift: Floats, out: Singles, scratch: Singles) -> None:
     """Set ``out`` to each row's probabilities of the states, from their fields plus ``shift``."""
     top, total = scratch[0], scratch[1]
@@ -60,7 +63,7 @@ def predict(fields: Singles, shift: Floats, out: Singles, scratch: Singles) -> N
                 out[a, first + t] *= total[t]
 
 
-@kernel(fastmath=True)
+@inner
 def state_covariance(x: Singles, weights: Singles, out: Floats, scratch: Singles) -> None:
     """Set the lower triangle of ``out`` to the covariance of the states' counts, plus a ridge."""
     weighted = scratch[0]
@@ -82,7 +85,7 @@ def state_covariance(x: Singles, weights: Singles, out: Floats, scratch: Singles
                 out[b, b] += total
 
 
-@kernel(fastmath=True)
+@inner
 def state_totals(x: Singles, weights: Singles, out: Floats) -> float:
     """Set ``out`` to each state's expected count, and return their sum."""
     in_all = 0.0
@@ -98,7 +101,7 @@ def state_totals(x: Singles, weights: Singles, out: Floats) -> float:
     return in_all
 
 
-@kernel(fastmath=True)
+@inner
 def table_moments(
     x: Singles,
     y: Singles,
@@ -141,7 +144,7 @@ def table_moments(
     return log_total
 
 
-@kernel(fastmath=True)
+@inner
 def _weighted_logs(weights: Singles, scratch: Singles) -> float:
     """Σ w ln z for z in ``scratch[0]``: its exponent, and a series for a mantissa near 1."""
     mantissas, exponents, total = scratch[1], scratch[2], _ZERO
@@ -157,7 +160,7 @@ def _weighted_logs(weights: Singles, scratch: Singles) -> float:
     return total
 
 
-@kernel(fastmath=True)
+@inner
 def solve(matrix: Floats, vector: Floats, size: int) -> float:
     """Overwrite ``vector`` with matrix⁻¹ vector, and return ln det. Reads the lower triangle."""
     product = 1.0

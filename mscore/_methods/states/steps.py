@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mscore._methods.states.rows import BLOCK, Floats, Singles, solve
-from mscore._run.jit import kernel
+from mscore._methods.states.rows import BLOCK, Floats, Singles, inner, solve
 
 ORDINAL_VARIANCE = 4.0  # a weak prior that keeps the mode of j finite
 # Categories' evidence is found at this many levels, and interpolated between them.
@@ -48,14 +47,14 @@ def make_pair(n_states: int, n_levels: int) -> Pair:
     )
 
 
-@kernel(fastmath=True)
+@inner
 def add(table: Floats, other: Floats, times: float, q: int, r: int) -> None:
     for a in range(q):
         for b in range(r):
             table[a, b] += times * other[a, b]
 
 
-@kernel(fastmath=True)
+@inner
 def centre(table: Floats, q: int, r: int, out: Floats) -> float:
     """Set ``out`` to the table less its rows' and columns' means; return its sum of squares."""
     for a in range(q):
@@ -75,7 +74,7 @@ def centre(table: Floats, q: int, r: int, out: Floats) -> float:
     return size
 
 
-@kernel(fastmath=True)
+@inner
 def _fit_margins(pair: Pair, q: int, r: int, weights: Floats, table: Floats) -> float:
     """Replace ``table``, which is weights × z, with the α(a) + β(b) nearest to z.
 
@@ -108,7 +107,7 @@ def _fit_margins(pair: Pair, q: int, r: int, weights: Floats, table: Floats) -> 
     return log_determinant
 
 
-@kernel(fastmath=True)
+@inner
 def ordinal_step(
     pair: Pair, q: int, r: int, gain: float, u: Floats, v: Floats, levels: Floats
 ) -> float:
@@ -139,7 +138,7 @@ def ordinal_step(
     return margins + pull * change / 2
 
 
-@kernel(fastmath=True)
+@inner
 def categorical_step(
     pair: Pair, q: int, r: int, gain: float, size: float, levels: Floats, odds: Floats, held: int
 ) -> tuple[int, float, float]:

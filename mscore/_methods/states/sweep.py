@@ -87,7 +87,7 @@ def sweep(
             _add_bond(coded, state, i, j, theta, 1.0)
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, no_cpython_wrapper=True)
 def _row_weights(coded: Coded, state: State, i: int, j: int) -> Singles:
     """A row counts by the share of the pair's common neighbours that it has.
 
@@ -106,7 +106,7 @@ def _row_weights(coded: Coded, state: State, i: int, j: int) -> Singles:
     return weights
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, no_cpython_wrapper=True)
 def _add_bond(coded: Coded, state: State, i: int, j: int, theta: Floats, times: float) -> None:
     state.bonded[i, j] = state.bonded[j, i] = times > 0
     terms = np.empty(len(theta), np.float32)
@@ -119,7 +119,7 @@ def _add_bond(coded: Coded, state: State, i: int, j: int, theta: Floats, times: 
                 field[t] += terms[np.uint8(values[t])]
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, _nrt=False)
 def fit_fields(
     fields: Singles, weights: Singles, observed: Floats, pair: Pair, x: Singles, keep: bool
 ) -> None:
