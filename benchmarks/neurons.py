@@ -1,8 +1,8 @@
 """Measure the figures of docs/neurons.md.
 
-    python -m benchmarks.neurons [--repeats 10] [pooled] [position] [real]
+    python -m benchmarks.neurons [--repeats 10] [--seed 100] [pooled] [confounds] [position] [real]
 
-"pooled" and "position" use simulated recordings. "real" needs ISINGSELECT_DATA.
+"real" needs ISINGSELECT_DATA. The other parts use simulated recordings.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import msbio
+from benchmarks import confounds
 from benchmarks.tables import print_table
 from mscore._run.parallel import parallel_map
 
@@ -41,11 +42,17 @@ def recover_once(duration, seed):
         msbio.write_nwb(simulation.recording, Path(folder, "rat.nwb"))
         recording = msbio.read_recording(Path(folder, "rat.nwb"))
     study, truth = msbio.analyze(recording), pairs_in(simulation.couplings)
+    untracked = msbio.analyze(replace(recording, position=None)).pooled.edges()
+    robust, blind = (pairs_in(edges.query("robust")) for edges in (study.pooled.edges(), untracked))
     return {
-        "F1, position ignored": f1(msbio.analyze(recording, grid=1).pooled.edges(), truth),
+        "F1, no tracking": f1(untracked, truth),
         "F1, bond in any cell": f1(study.cell_edges, truth),
         "F1, pooled": f1(study.pooled.edges(), truth),
         "median pooled J": study.pooled.edges()["coupling"].median(),
+        "robust, true": len(robust & truth),
+        "robust, false": len(robust - truth),
+        "no tracking, true": len(blind & truth),
+        "no tracking, false": len(blind - truth),
     }
 
 
@@ -62,18 +69,22 @@ def bursty_recording(n_units, duration, seed):
     return replace(base, spikes=tuple(t + rng.uniform(-0.4, 0.4, len(t)) * BIN_S for t in trains))
 
 
-def burst_once(duration, seed):
-    """Twenty pairs burst together. Any other bond is chance, made likelier by the bursts."""
-    recording = bursty_recording(40, duration, seed)
-    study, labels = msbio.analyze(recording), recording.labels
-    truth, edges = set(zip(labels[::2], labels[1::2], strict=True)), study.pooled.edges()
-    robust = pairs_in(edges[edges["robust"]])
-    return {
-        "false bonds": len(pairs_in(edges) - truth),
-        "shuffled": study.n_bonds_null,
-        "false and robust": len(robust - truth),
-        "true and robust": len(robust & truth),
-    }
+def uncoupled_once(kind, seed):
+    """Every bond is false."""
+    return counts_of(msbio.analyze(confounds.simulate(kind, seed), grid=10))
+
+
+def counts_of(study):
+    names = {"n_bonds": "pooled", "n_bonds_robust": "robust", "n_bonds_null": "shuffled"}
+    names |= {"n_bonds_jitter_null": "jittered", "n_robust_jitter_null": "jittered, robust"}
+    return {title: study.summary()[name] for name, title in names.items()}
+
+
+def jittered_once(recording, seed):
+    """A real recording with each spike moved by up to 250 ms."""
+    rng = np.random.default_rng(seed)
+    spikes = (np.sort(train + rng.uniform(-0.25, 0.25, len(train))) for train in recording.spikes)
+    return counts_of(msbio.analyze(replace(recording, spikes=tuple(spikes))))
 
 
 def planted(seed, **options):
@@ -158,8 +169,17 @@ def real_studies(folder):
     print(study.recurring_bonds().head(10), study.rate_by_degree().query("n >= 30"), sep="\n")
     print(studies["sample-size"].unit("T07C1").partner_shares, study.position_test(), sep="\n")
     print("Above 10 units a second:", msbio.analyze(flekken.select(min_speed=10)).position_test())
-    by_second = msbio.analyze(flekken, by=lambda times: times.astype(int))
-    print("Pooled bonds given the second in place of position:", by_second.pooled.n_bonds)
+    print(study.pooled.edges()["why_not_robust"].value_counts())
+    rows = {
+        "defaults": counts_of(study),
+        "given speed and heading": counts_of(
+            msbio.analyze(flekken, covariates="speed,head_direction")
+        ),
+        "spikes moved by ±250 ms": pd.DataFrame(
+            [jittered_once(flekken, s) for s in range(5)]
+        ).mean(),
+    }
+    print_table("Flekken, pooled", pd.DataFrame(rows).T.map("{:.1f}".format))
 
     wmaze = msbio.read_recording(folder / "wmaze")
     runs = [wmaze.select(stop=1200), wmaze.select(start=2200)]
@@ -171,22 +191,24 @@ def real_studies(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["pooled", "position", "real"])
+    parser.add_argument("parts", nargs="*", default=["pooled", "confounds", "position", "real"])
     parser.add_argument("--repeats", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=100, help="the first seed")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
 
     def means(function, settings):
         def repeat(setting):
-            task, seeds = partial(function, setting), range(arguments.repeats)
-            runs = parallel_map(task, seeds, n_jobs=arguments.jobs, prefer="processes")
+            task, seeds = partial(function, setting), arguments.seed + np.arange(arguments.repeats)
+            runs = parallel_map(task, seeds.tolist(), n_jobs=arguments.jobs, prefer="processes")
             return pd.DataFrame(runs).mean()
 
         return pd.DataFrame({setting: repeat(setting) for setting in settings}).T
 
     if "pooled" in arguments.parts:
         print_table("Seconds", means(recover_once, (300, 1200)).map("{:.2f}".format))
-        print_table("Bursts, seconds", means(burst_once, (1200,)).map("{:.1f}".format))
+    if "confounds" in arguments.parts:
+        print_table("No couplings", means(uncoupled_once, confounds.KINDS).map("{:.1f}".format))
     if "position" in arguments.parts:
         shares = means(position_once, SCENARIOS)
         print_table("Simulation", shares.map("{:.1%}".format).replace("nan%", ""))

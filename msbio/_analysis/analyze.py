@@ -130,8 +130,7 @@ def analyze(
     del shuffled, null_strata
 
     lags = find_lags(recording, labels.labelled_tables(recording, [*by, *covariates]), binned)
-    counts = pooling.variables != "binary"
-    robustness = Robustness(strata.codes, size, lags, counts, n_jobs)
+    robustness = Robustness(strata.codes, size, lags, pooling, n_jobs)
     close = shared_spikes.close_spikes(recording)
     pooled = robustness.mark(with_dispersion(pooled, strata), binned, close)
     pooled = pooled._with_attributes(recording.units.filter(["tetrode", "cell_type"]))
@@ -189,7 +188,11 @@ def analyze(
             *notes.jitter_notes(pooled, surrogate, layout.noun),
             *notes.null_notes(inference, nulls),
             *notes.method_notes(inference, pooling, layout.noun),
-            *([] if counts else notes.busy_notes(units.index, strata.packed)),
+            *(
+                notes.busy_notes(units.index, strata.packed)
+                if pooling.variables == "binary"
+                else []
+            ),
             notes.meaning(given_names, size * binned.bin_ms, bool(lags)),
             *notes.pooled_notes(pooled),
             *covariate_notes,

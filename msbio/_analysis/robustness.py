@@ -12,10 +12,13 @@ from mscore._base.checks import require_number
 from mscore._base.errors import InputError
 from mscore._data.network import Network
 from mscore._data.pairs import count_pairs
+from mscore._methods.infer import infer_samples
+from mscore._methods.options import Options
 from mscore._methods.stratified import choose_prior
 
 SHARED, MISSED = "shared spikes", "missed spikes"
 LOCKED, SLOW, WEAK = "time since onset", "slow rates", "too little evidence"
+INDIRECT = "not direct within windows"
 
 # The null moves each spike within a stretch of this many milliseconds, or of as many bins as this.
 _JITTER_MS, _JITTER_BINS = 250, 5
@@ -46,7 +49,7 @@ class Robustness:
     strata: np.ndarray
     size: int
     lags: list[Lags]
-    counts: bool
+    options: Options  # of the pooled graph
     n_jobs: int | None
 
     def mark(self, pooled: Network, binned: Binned, close: CloseSpikes | None = None) -> Network:
@@ -55,12 +58,22 @@ class Robustness:
         if len(bonds):
             pairs = np.stack([bonds.first, bonds.second])
             windows = cut_windows(binned, self.strata, self.size)
+            counts = self.options.variables != "binary"
             excess = excess_coincidences(
-                binned, windows, self.lags, pairs, counts=self.counts, n_jobs=self.n_jobs
+                binned, windows, self.lags, pairs, counts=counts, n_jobs=self.n_jobs
             )
             why = _reasons(pooled, excess, close)
+            if self.options.method != "ms" and not counts and (why == "").any():
+                # Slow rates can make a bond look direct whose fast part goes through a third unit.
+                direct = _given_windows(binned, windows, self.options).adjacency[*pairs]
+                why = np.where((why == "") & ~direct, INDIRECT, why)
         columns = {**bonds.columns, "robust": why == "", "why_not_robust": why}
         return replace(pooled, bonds=replace(bonds, columns=columns))
+
+
+def _given_windows(binned: Binned, windows: np.ndarray, options: Options) -> Network:
+    strata, places = np.nonzero(windows >= 0)
+    return infer_samples(replace(binned.samples(windows[strata, places]), strata=strata), options)
 
 
 def _reasons(pooled: Network, excess: Excess, close: CloseSpikes | None) -> np.ndarray:

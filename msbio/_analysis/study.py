@@ -277,15 +277,17 @@ class Study:
         return np.unique(np.sort(places.reshape(-1, 2)), axis=0)
 
     def _headline(self) -> str:
-        return (
-            f"Study({counted(len(self.units), 'unit')}; "
+        parts = [
+            counted(len(self.units), "unit"),
             f"{counted(self._robust().n_bonds, 'robust bond')}, "
-            f"{self.n_robust_jitter_null:,} if jittered; "
-            f"{counted(self.pooled.n_bonds, 'pooled bond')}, {self.n_bonds_null:,} if shuffled; "
-            f"{counted(self.n_cell_bonds, 'bond')} in "
-            f"{counted(len(self.cells), self._workings.cells.layout.noun)}, "
-            f"{self.n_cell_bonds_null:,} if shuffled)"
-        )
+            f"{self.n_robust_jitter_null:,} if jittered",
+            f"{counted(self.pooled.n_bonds, 'pooled bond')}, {self.n_bonds_null:,} if shuffled",
+        ]
+        if self._workings.whole is None:
+            cells = counted(len(self.cells), self._workings.cells.layout.noun)
+            n_null = self.n_cell_bonds_null
+            parts.append(f"{counted(self.n_cell_bonds, 'bond')} in {cells}, {n_null:,} if shuffled")
+        return f"Study({'; '.join(parts)})"
 
     def __repr__(self) -> str:
         return with_notes(self._headline(), self.notes)

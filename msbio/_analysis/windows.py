@@ -88,7 +88,7 @@ def excess_coincidences(
     units, ends = np.unique(pairs, return_inverse=True)
     ends, size = ends.reshape(pairs.shape), windows.shape[1]
     n_active = sum(min(len(binned._spike_rows[unit]), len(windows)) for unit in units)
-    require_memory(8 * size * n_active, "The test of robustness", "Use wider bins or less time.")
+    require_memory(4 * size * n_active, "The test of robustness", "Use wider bins or less time.")
     task = partial(_departures, binned, windows, lags, counts)
     found = list(parallel_map(task, units, n_jobs=n_jobs))
 
@@ -110,7 +110,7 @@ def excess_coincidences(
 
 class _Departures(NamedTuple):
     active: np.ndarray  # the windows in which the unit fires
-    values: np.ndarray  # 2 × those × size: its departures, and their variances
+    values: np.ndarray  # 2 × those × size: its departures and their variances, to 3 digits
     sampled: np.ndarray  # its response to trials in a sample of the bins, with a mean of 1
 
 
@@ -140,7 +140,7 @@ def _departures(
         expected = _inclusion(shares, totals[:, 0]) if lags else totals * shares
         variances = expected * (1 - expected)
     values = [seen - expected, variances * np.sqrt(n / np.maximum(n - 1, 1))]
-    return _Departures(active[active >= 0], np.array(values, np.float32), sampled)
+    return _Departures(active[active >= 0], np.array(values, np.float16), sampled)
 
 
 def _inclusion(odds: np.ndarray, totals: np.ndarray) -> np.ndarray:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msbio._data.recording import Recording
-from mscore._base.notes import warning
+from mscore._base.notes import info, warning
 
 _FINEST_STEP, _COARSEST_STEP = 2e-4, 1.0  # seconds; a finer clock does no harm
-_WAITS_PER_UNIT, _FEWEST_WAITS = 2000, 30
+_MOST_WAITS, _FEWEST_WAITS = 60_000, 30
 # The mean cosine of the waits' phases. It allows each tick to be off by about 8% of a step.
 _ON_THE_TICKS = 0.8
 # Bins that hold unequal numbers of ticks give all pairs an odds ratio of 1 + this at most.
@@ -24,7 +24,8 @@ def clock_step(recording: Recording) -> float:
     """
     if recording.binned and recording.resolution:
         return recording.resolution
-    waits = np.concatenate([np.diff(train[:_WAITS_PER_UNIT]) for train in recording.spikes])
+    n_each = 2 + _MOST_WAITS // recording.n_units
+    waits = np.concatenate([np.diff(train[:n_each]) for train in recording.spikes])
     waits, stated = waits[waits > 1e-6], recording.resolution or 0.0
     if len(waits) >= _FEWEST_WAITS:
         shortest = np.median(waits[waits <= 1.3 * np.quantile(waits, 0.002)])
@@ -46,7 +47,7 @@ def fit_bins_to_clock(recording: Recording, bin_ms: float, step: float) -> tuple
         asked, n_ticks = bin_ms, max(1, round(n_ticks))
         bin_ms = 1000 * step * n_ticks
         recording = recording.with_note(
-            warning(
+            (info if recording.binned else warning)(
                 "coarse_clock",
                 f"Spike times lie on a clock of {1000 * step:.4g} ms ({1 / step:.4g} Hz). Bins of "
                 f"{asked:g} ms would hold unequal numbers of its ticks and bond every pair, so "

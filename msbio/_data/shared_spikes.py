@@ -172,7 +172,11 @@ def drop_shared_spikes(recording: Recording) -> Recording:
     text = f"Shared spikes were kept once: {counted(n_dropped, 'copy', 'copies')} dropped."
     if not len(codes):
         text += " As the tetrodes are unknown, only clear peaks of close spikes counted."
-    return recording.with_note(info("shared_dropped", text), spikes=tuple(spikes))
+    note = info
+    if n_dropped and clock_step(recording) > _REACHES[1]:
+        note = warning
+        text += " On so coarse a clock chance coincidences went too, which makes negative bonds."
+    return recording.with_note(note("shared_dropped", text), spikes=tuple(spikes))
 
 
 def _apart(train: NDArray[np.float64], others: NDArray[np.float64], reach: float) -> NDArray:

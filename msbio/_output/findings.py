@@ -19,14 +19,18 @@ def findings(
     """The main result first. A test that was skipped is left to the notes."""
     sentences, tetrodes = _pooled(study), study.tetrode_test()
     noun = study._workings.cells.layout.noun
-    within = [f"Summed over single {noun}s, {tetrodes}" if len(study.cells) > 1 else str(tetrodes)]
     # A result that shared spikes overturn is the kind that gets published, so it comes early.
     if (tetrodes.p_without_shared or 0) > LEVEL:
-        sentences.insert(2, within.pop())
+        sentences.insert(
+            2,
+            f"Bonds seem to favour pairs on one tetrode (p = {tetrodes.p_permutation:.2g}), but "
+            f"shared spikes overturn that: with each kept once, "
+            f"p = {tetrodes.p_without_shared:.2g}.",
+        )
     if study._workings.whole is None:
         sentences.append(_per_cell(study, noun))
     if not math.isnan(tetrodes.p_permutation):
-        sentences += within
+        sentences.append(f"Summed over single {noun}s, " * (len(study.cells) > 1) + str(tetrodes))
     if position.n_tested:
         sentences.append(str(position))
     if comparison is not None:
@@ -75,7 +79,8 @@ def _pooled(study: Study) -> list[str]:
     if len(why):
         reasons = ", ".join(f"{reason}: {count:,}" for reason, count in why.items())
         sentences.append(
-            f"{'Another ' if len(robust) else 'All '}{counted(why.sum(), 'pooled bond')} "
+            f"The pooled graph has {counted(len(bonds), 'bond')} in all, and "
+            f"{study.n_bonds_jitter_null:,} on jittered spikes; {why.sum():,} "
             f"{'is' if why.sum() == 1 else 'are'} not robust ({reasons})."
         )
     if len(robust):
@@ -93,9 +98,8 @@ def _pooled(study: Study) -> list[str]:
         )
     return [
         *sentences,
-        f"Counting those that are not robust, the pooled graph has {counted(len(bonds), 'bond')}. "
-        f"Jittered spikes give {study.n_bonds_jitter_null:,}, and shuffled bins "
-        f"{study.n_bonds_null:,}.",
+        f"Robust or not, the pooled graph has {counted(study.n_bonds_null, 'bond')} on shuffled "
+        f"bins, and {study.n_bonds_jitter_null:,} on jittered spikes, which keep slow rates.",
     ]
 
 

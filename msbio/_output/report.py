@@ -40,7 +40,6 @@ def study_report(
         f"{'' if shape == '1' else f'{shape} {layout.noun}s · '}"
         f"{method_name(study._workings.options)}",
         findings=[told[0], *filter(None, [verdict]), *told[1:]],
-        n_headline=3 if verdict or study._robust().n_bonds < study.pooled.n_bonds else 2,
         warnings=[*study.notes, *position.notes],
         figures=[
             Picture(study._robust(), node_groups(study.units), None, "Robust bonds", caption),
@@ -142,5 +141,8 @@ def _tables(study: Study, position: PositionTest) -> list[Table]:
         tables.append(Table("Units that share spikes", study.shared_spikes, caption))
     title = f"{study._workings.cells.layout.noun.capitalize()}s"
     cells = study.cells.reset_index().rename(columns={"cell": "number", "sparsity": "density"})
-    caption = "cells.csv has them all, and cell_edges.csv their bonds."
+    caption = (
+        "cells.csv has them all, and cell_edges.csv their bonds. Density is bonds over pairs. "
+        "Where the prior collapsed, no pair stood out among so many."
+    )
     return [*tables, Table(title, cells, caption, max_rows=1000)]

@@ -97,7 +97,7 @@ def test_excess_and_variance_are_hypergeometric_with_missing_bins_and_strata(mon
         variance += chances @ (overlaps - chances @ overlaps) ** 2
     windows, pair = cut_windows(binned, strata, 10), np.array([[0], [1]])
     excess = excess_coincidences(binned, windows, [], pair, counts=False, n_jobs=1)
-    assert (excess.count[0], excess.variance[0]) == pytest.approx((count, variance), abs=1e-3)
+    assert (excess.count[0], excess.variance[0]) == pytest.approx((count, variance), abs=0.02)
 
 
 def test_the_chance_of_each_bin_given_the_count_matches_enumeration():
@@ -143,6 +143,16 @@ def test_cavity_keeps_the_direct_bonds_given_the_labels():
     assert pairwise.pooled.n_bonds == 6
     edges = direct.pooled.edges().query("robust")
     assert sorted(edges["source"] + edges["target"]) == ["01", "02", "03"]
+
+
+def test_slow_rates_do_not_make_an_indirect_bond_robust():
+    draft = Draft(0, n_units=5, duration=200)
+    hub = np.repeat(draft.rng.random(20_000) < 0.1, 5)
+    draft.rates[0] = 400 * hub
+    draft.rates[1:3] = (3 + 40 * hub) * np.exp(0.8 * draft.wander(5))
+    edges = msbio.analyze(draft.recording(), method="cavity").pooled.edges()
+    why = dict(zip(edges["source"] + edges["target"], edges["why_not_robust"], strict=True))
+    assert why == {"01": "", "02": "", "12": "not direct within windows"}
 
 
 def test_crossing_position_with_the_room_removes_the_bonds_of_remapping(tmp_path):
