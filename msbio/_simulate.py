@@ -80,6 +80,13 @@ def simulate_recording(
     units_per_tetrode : int
         Units are dealt to tetrodes at random, whatever their type and couplings.
     seed : int
+
+    Examples
+    --------
+    >>> import msbio
+    >>> rat = msbio.simulate_recording(n_couplings=3, duration=20)
+    >>> rat.recording.n_units, len(rat.couplings)
+    (40, 3)
     """
     counts = {"place": n_place, "grid": n_grid, "interneuron": n_interneurons}
     for name, count in zip(("n_place", "n_grid", "n_interneurons"), counts.values(), strict=True):

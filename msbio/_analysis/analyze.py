@@ -15,11 +15,11 @@ from msbio._analysis.onsets import find_lags
 from msbio._analysis.pooled import pool, pooled_options, with_dispersion
 from msbio._analysis.prepare import check_recording, prepare
 from msbio._analysis.profiles import Profiles
-from msbio._analysis.robustness import Robustness, jitter_bins, window_bins
+from msbio._analysis.robustness import Robustness, window_bins
 from msbio._analysis.study import Study, Workings
 from msbio._analysis.tetrodes import LEVEL, tetrode_test
 from msbio._data import shared_spikes
-from msbio._data.binning import jittered
+from msbio._data.jitter import jittered
 from msbio._data.recording import Recording
 from mscore._base.checks import require_integer
 from mscore._base.errors import InputError
@@ -134,7 +134,7 @@ def analyze(
     close = shared_spikes.close_spikes(recording)
     pooled = robustness.mark(with_dispersion(pooled, strata), binned, close)
     pooled = pooled._with_attributes(recording.units.filter(["tetrode", "cell_type"]))
-    moved = jittered(binned, jitter_bins(binned.bin_ms), seed)
+    moved = jittered(binned, seed)
     surrogate = robustness.mark(pool(replace(strata, binned=moved), pooling), moved)
 
     profiles = _profiles(recording, cells, found, pooled)
@@ -188,11 +188,7 @@ def analyze(
             *notes.jitter_notes(pooled, surrogate, layout.noun),
             *notes.null_notes(inference, nulls),
             *notes.method_notes(inference, pooling, layout.noun),
-            *(
-                notes.busy_notes(units.index, strata.packed)
-                if pooling.variables == "binary"
-                else []
-            ),
+            *notes.busy_notes(units.index, strata.packed, pooling),
             notes.meaning(given_names, size * binned.bin_ms, bool(lags)),
             *notes.pooled_notes(pooled),
             *covariate_notes,

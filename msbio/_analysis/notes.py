@@ -63,14 +63,14 @@ def _share(null: int, real: int) -> str:
     return f"about {null / real:.0%}" if null < real else "all"
 
 
-def busy_notes(labels: pd.Index, strata: PackedStrata) -> list[Note]:
+def busy_notes(labels: pd.Index, strata: PackedStrata, options: Options) -> list[Note]:
     busy = labels[strata.n_up.sum(axis=1) > _BUSY_SHARE * strata.n_present.sum(axis=1)]
     text = (
         f"{counted(len(busy), 'unit')} fired in over half of the bins: {name_some(busy)}. Check "
         "for noise or several neurons in one unit, or use narrower bins, or count spikes with "
         "variables='ordinal' (--variables ordinal)."
     )
-    return [warning("busy_units", text)] if len(busy) else []
+    return [warning("busy_units", text)] if len(busy) and options.variables == "binary" else []
 
 
 def meaning(held: list[str], window_ms: float, has_onsets: bool) -> Note:
@@ -92,9 +92,13 @@ def meaning(held: list[str], window_ms: float, has_onsets: bool) -> Note:
 def pooled_notes(pooled: Network) -> list[Note]:
     """The pooled graph's own notes. Those on its density matter only if robust bonds make it."""
     robust = pooled.bonds.columns["robust"]
-    level = None if 2 * robust.sum() > len(robust) else "info"
+    matters = 2 * robust.sum() > len(robust)
     return [
-        Note(f"Pooled graph: {note[0].lower()}{note[1:]}", note.code, level or note.level)
+        Note(
+            f"Pooled graph: {note[0].lower()}{note[1:]}",
+            note.code,
+            note.level if matters else "info",
+        )
         for note in map(as_note, pooled.notes)
     ]
 

@@ -20,8 +20,6 @@ SHARED, MISSED = "shared spikes", "missed spikes"
 LOCKED, SLOW, WEAK = "time since onset", "slow rates", "too little evidence"
 INDIRECT = "not direct within windows"
 
-# The null moves each spike within a stretch of this many milliseconds, or of as many bins as this.
-_JITTER_MS, _JITTER_BINS = 250, 5
 # By default a window is this many bins, within these bounds in milliseconds.
 _WINDOW_BINS, _SHORTEST_MS, _LONGEST_MS = 5, 100, 200
 # The least log Bayes factor of a robust bond, however many others there are.
@@ -35,11 +33,6 @@ def window_bins(window_ms: float | None, bin_ms: float) -> int:
     if round(require_number("window_ms", window_ms, above=0) / bin_ms) < 2:
         raise InputError(f"window_ms must hold two bins or more, so at least {2 * bin_ms:g} ms.")
     return round(window_ms / bin_ms)
-
-
-def jitter_bins(bin_ms: float) -> int:
-    """The bins within which the null moves a spike. It ignores the window, which it tests."""
-    return max(round(_JITTER_MS / bin_ms), _JITTER_BINS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +79,7 @@ def _reasons(pooled: Network, excess: Excess, close: CloseSpikes | None) -> np.n
         sorting = np.where(sign > 0, close.copies[ends], -close.missed[ends])
 
     def evidence(less: np.ndarray | float) -> np.ndarray:
-        return np.where(sign * (excess.count - less) > 0, excess.log_bayes_factor(less), -np.inf)
+        return np.where(sign * (excess.extra - less) > 0, excess.log_bayes_factor(less), -np.inf)
 
     # The pooled graph's own prior will not do: a common cause drives it to even odds.
     factors = np.where(listed, -np.inf, evidence(sorting))
@@ -96,7 +89,7 @@ def _reasons(pooled: Network, excess: Excess, close: CloseSpikes | None) -> np.n
     # Did the windows explain the bond, or only hold too few spikes to confirm it?
     log_odds = 4 * np.abs(bonds.columns["coupling"]) if "coupling" in bonds.columns else np.inf
     foretold = np.minimum(log_odds, 1) * excess.variance
-    explained = foretold - sign * excess.count > np.sqrt(excess.variance * excess.dispersion)
+    explained = foretold - sign * excess.extra > np.sqrt(excess.variance * excess.dispersion)
     spoilt = (sorting != 0) & (evidence(0) >= threshold)
     return np.select(
         [

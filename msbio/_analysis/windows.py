@@ -28,8 +28,8 @@ _SAMPLED_BINS = 20_011  # a prime, so that the sample keeps step with no trial
 class Excess(NamedTuple):
     """One entry for each pair."""
 
-    count: np.ndarray  # coincidences beyond those expected
-    variance: np.ndarray  # of that count, for independent bins
+    extra: np.ndarray  # coincidences beyond those expected
+    variance: np.ndarray  # of that number, for independent bins
     dispersion: np.ndarray  # how much more it scatters over time; at least 1
     locked: np.ndarray  # the log odds ratio that the responses to trials alone would give
     chance: float  # that two spikes in one window meet
@@ -42,7 +42,7 @@ class Excess(NamedTuple):
         """
         q = self.chance
         n = self.variance / (q * (1 - q)) / self.dispersion
-        met = np.clip(n * q + (self.count - less) / self.dispersion, 0, n)
+        met = np.clip(n * q + (self.extra - less) / self.dispersion, 0, n)
         null = met * np.log(q) + (n - met) * np.log1p(-q)
         return betaln(met + 0.5, n - met + 0.5) - np.log(np.pi) - null
 
@@ -102,9 +102,12 @@ def excess_coincidences(
     count, variance, squares, products, weights = sums
     slope = count / np.maximum(variance, 1e-9)
     scatter = (squares - 2 * slope * products + slope**2 * weights) / np.maximum(variance, 1e-9)
+    chance = len(windows) / np.count_nonzero(windows >= 0) if len(windows) else 0.5
+    # A coupled pair meets more often, and so scatters more even in independent bins.
+    met = np.clip(chance + slope * chance * (1 - chance), chance, 0.5)
+    scatter *= chance * (1 - chance) / (met * (1 - met))
     rates = np.array([each.sampled for each in found])
     locked = np.log(np.maximum((rates @ rates.T)[*ends] / rates.shape[1], 1e-9))
-    chance = len(windows) / np.count_nonzero(windows >= 0) if len(windows) else 0.5
     return Excess(count, variance, np.maximum(scatter, 1), locked, chance)
 
 

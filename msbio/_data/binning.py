@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -129,26 +129,6 @@ class Binned:
 
     def _unpacked(self, bits: NDArray[np.uint8]) -> NDArray[np.int8]:
         return np.unpackbits(bits, axis=1, count=self.n_units, bitorder="little").view(np.int8)
-
-
-def jittered(binned: Binned, n_bins: int, seed: int) -> Binned:
-    """Each unit's bins turned by a random amount within every stretch of ``n_bins``.
-
-    That keeps its slow rate, its bursts and its missing bins, and destroys its fine timing. Each
-    unit's stretches begin at a point of their own, so that no edge is shared.
-    """
-    moved = []
-    for unit, rows in enumerate(binned._spike_rows):
-        rng, observed = np.random.default_rng([seed, unit, 1]), binned._observed(unit)
-        places = np.arange(binned.n_bins) if observed is None else np.flatnonzero(observed)
-        at, offset = np.searchsorted(places, rows), rng.integers(n_bins)
-        stretch = (at + offset) // n_bins
-        start, stop = (np.clip(n * n_bins - offset, 0, len(places)) for n in (stretch, stretch + 1))
-        turns = (rng.random(len(places) // n_bins + 2)[stretch] * (stop - start)).astype(int)
-        moved.append(
-            np.sort(places[start + (at - start + turns) % (stop - start)]).astype(np.int32)
-        )
-    return replace(binned, _spike_rows=tuple(moved))
 
 
 def bin_recording(

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from msbio._analysis.cell_types import node_groups
 from msbio._analysis.comparison import MethodComparison, method_name
 from msbio._analysis.position_test import PositionTest
-from msbio._analysis.robustness import jitter_bins
 from msbio._analysis.study import Study
+from msbio._data.jitter import jitter_bins
 from msbio._output.findings import controls, findings
 from msbio._output.picker import picker_widget
 from mscore._base.text import counted

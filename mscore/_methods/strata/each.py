@@ -41,7 +41,7 @@ def infer_each(strata: PackedStrata, wanted: np.ndarray, options: Options) -> Ea
     n_bonds = np.bincount(at, minlength=len(wanted))
     states = [
         "fixed" if odds or not n_pairs else self_consistent_state(n, n_pairs)
-        for odds, n, n_pairs in zip(fixed, n_bonds, n_tested, strict=True)
+        for odds, n, n_pairs in zip(fixed, n_bonds.tolist(), n_tested.tolist(), strict=True)
     ]
     return EachStratum(bonds, wanted[at], epsilon, states)
 

@@ -92,7 +92,7 @@ def _strata_notes(
     if n_lone:
         notes.append(
             info(
-                "lone_strata",
+                "lone-strata",
                 f"{counted(n_lone, 'stratum', 'strata')} of one row, out of "
                 f"{len(strata.n_rows):,}, can say nothing of a bond.",
             )
@@ -101,18 +101,19 @@ def _strata_notes(
     n_up = strata.n_up.sum(axis=1)
     explained = np.flatnonzero(~varies & (n_up > 0) & (n_up < strata.n_present.sum(axis=1)))
     if len(explained):
+        names = name_some(labels[i] for i in explained.tolist())
         notes.append(
             warning(
-                "constant_in_strata",
+                "constant-in-strata",
                 f"{counted(len(explained), 'variable')} changed between strata but never within "
-                f"one, and so can have no bonds: {name_some(labels[i] for i in explained)}.",
+                f"one, and so can have no bonds: {names}.",
             )
         )
     n_untested = count_pairs(int(varies.sum())) - int(np.count_nonzero(pairs.n_strata))
     if n_untested:
         notes.append(
             info(
-                "untested_pairs",
+                "untested-pairs",
                 f"{counted(n_untested, 'pair')} could not be tested: in no stratum do both vary.",
             )
         )

@@ -97,7 +97,7 @@ def test_excess_and_variance_are_hypergeometric_with_missing_bins_and_strata(mon
         variance += chances @ (overlaps - chances @ overlaps) ** 2
     windows, pair = cut_windows(binned, strata, 10), np.array([[0], [1]])
     excess = excess_coincidences(binned, windows, [], pair, counts=False, n_jobs=1)
-    assert (excess.count[0], excess.variance[0]) == pytest.approx((count, variance), abs=0.02)
+    assert (excess.extra[0], excess.variance[0]) == pytest.approx((count, variance), abs=0.02)
 
 
 def test_the_chance_of_each_bin_given_the_count_matches_enumeration():

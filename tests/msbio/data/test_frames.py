@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import msbio
-from msbio._data.binning import jittered
 from msbio._data.frames import clock_step, fit_bins_to_clock
+from msbio._data.jitter import jittered
 
 
 def on_clock(step, jitter=0.0):
@@ -39,7 +39,7 @@ def test_pacemakers_and_bursts_are_no_clock():
 def test_jitter_keeps_counts_and_missing_bins_and_moves_no_spike_far():
     trains = list(np.sort(np.random.default_rng(0).uniform(0, 30, (2, 1500))))
     binned = msbio.bin_recording(msbio.Recording.from_arrays(trains, observed=[(0, 30), (9, 30)]))
-    before, after = (each.samples(counts=True).values for each in (binned, jittered(binned, 25, 0)))
+    before, after = (each.samples(counts=True).values for each in (binned, jittered(binned, 0)))
     assert (np.sort(before, axis=0) == np.sort(after, axis=0)).all()
     assert ((before == 0) == (after == 0)).all()
     assert np.abs(np.cumsum((before > 1) * 1 - (after > 1), axis=0)).max() < 13
