@@ -5,12 +5,14 @@ from numpy.typing import NDArray
 
 from mscore._data.samples import Samples
 from mscore._methods.ms.evidence import log_bayes_factor
+from mscore._run.parallel import one_blas_thread
 
 Floats = NDArray[np.float64]
 
 _ROWS_PER_BLOCK = 4096
 
 
+@one_blas_thread()
 def weighted_counts(samples: Samples, weights: Floats) -> Floats:
     """Pairs × 4 sums of the weights of ++, +−, −+ and −−, for the pairs i < j in order."""
     n = samples.n_variables

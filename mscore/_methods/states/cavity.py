@@ -24,6 +24,7 @@ _OPERATIONS, _VISITS_PER_VARIABLE = 1e10, 150
 _IN_DOUBT = 0.005
 # What a visit leaves of the average of a pair's tables so far, so that the warm-up fades.
 _MEMORY = 0.9
+_WEAK_SHARE, _WEAK_COUPLING = 0.25, 0.1  # a note is given above this share of such bonds
 
 
 def infer_cavity(samples: Samples, options: Options) -> Network:
@@ -42,10 +43,9 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     notes = _size_notes(len(coded.codes), probability, len(bonded))
     notes += doubt_notes(probability[bonded], n_unsettled)
     notes += _copy_notes(samples, coded, first[bonded], second[bonded])
-    means = (
-        tables[pair][0] / tables[pair][1]
-        for pair in zip(first[bonded], second[bonded], strict=True)
-    )
+    ends = zip(first[bonded], second[bonded], strict=True)
+    means = [np.divide(*tables[pair]) for pair in ends]
+    notes += _weak_notes(coded, first[bonded], second[bonded], means)
     found = Found(first, second, probability, coupling, bonded, means)
     return as_network(samples, coded, found, {}, "cavity", notes)
 
@@ -67,6 +67,18 @@ def _size_notes(n: int, probability: Floats, n_bonds: int) -> list[Note]:
         "pairs by strength, and trust the strongest."
     )
     return [warning("dense", text)] if 2 * n_bonds > DENSE_DEGREE * n else []
+
+
+def _weak_notes(coded: Coded, first: Indices, second: Indices, tables: list[Floats]) -> list[Note]:
+    sizes = np.diff(coded.starts)
+    squares = np.array([(table**2).sum() for table in tables]) / (sizes[first] * sizes[second])
+    n_weak = int((squares < _WEAK_COUPLING**2).sum())
+    text = (
+        f"{n_weak:,} of the {len(tables):,} bonds are weak (a typical |J| under "
+        f"{_WEAK_COUPLING:g}). With many rows, a cause that was not recorded leaves such bonds, "
+        "and so do levels that were cut from something finer. Rank the bonds by strength."
+    )
+    return [warning("weak-bonds", text)] if n_weak > max(_WEAK_SHARE * len(tables), 2) else []
 
 
 def _copy_notes(samples: Samples, coded: Coded, first: Indices, second: Indices) -> list[Note]:

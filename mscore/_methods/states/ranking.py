@@ -12,6 +12,7 @@ import numpy as np
 
 from mscore._methods.states.coded import Coded
 from mscore._methods.states.rows import Floats, Singles
+from mscore._run.parallel import one_blas_thread
 
 # About what the customary pseudocount of one half adds to the variances of 21 states.
 _RIDGE = 0.05
@@ -33,6 +34,7 @@ def centred_blocks(coded: Coded, shares: Floats) -> Iterator[tuple[slice, Single
         yield rows, ((codes == code[:, None]) - np.float32(shares)[:, None]) * scale, scale
 
 
+@one_blas_thread()
 def direct_scores(coded: Coded) -> Floats:
     """n × n and positive, in units of the scores' own spread."""
     from scipy.linalg import get_lapack_funcs

@@ -181,6 +181,13 @@ def test_pairs_that_cannot_be_tested_have_no_bond(method):
         assert has_note(network.notes, "empty")
 
 
+def test_many_rows_of_cut_traits_warn_of_weak_bonds():
+    rng = np.random.default_rng(0)
+    traits = rng.normal(size=(30_000, 1)) * 0.6 + rng.normal(size=(30_000, 5)) * [0.3, 1, 1, 1, 1]
+    network = mscore.infer(np.digitize(traits, [-0.5, 0.5]), method="cavity", variables="ordinal")
+    assert has_note(network.notes, "weak-bonds")
+
+
 def test_notes_name_copies_rare_states_and_codes_for_no_answer():
     data = chain()
     data.loc[:2, "a"] = 99
