@@ -88,14 +88,15 @@ class Recording:
         ----------
         spikes : list or dict of arrays, (times, clusters), DataFrame, or a library's object
             Each unit's spike times in seconds. A dict's keys are the labels. A DataFrame has a
-            row per spike, with columns ``unit`` and ``time``. Also a padded matrix, a TsGroup, Neo
-            trains, a Neo Segment or Block, or a SpikeInterface sorting.
+            row per spike, with columns ``unit`` and ``time``, or per unit, with ``spike_times``.
+            Also a padded matrix, a TsGroup, Neo trains, a Neo Segment or Block, or a SpikeInterface
+            sorting.
         units : DataFrame or dict of columns, optional
             A row per unit, such as ``cell_type``. Matched by label if its index holds the
             labels, and otherwise by order.
         tetrodes : sequence or dict, optional
             Each unit's tetrode.
-        position : (times, coordinates), DataFrame, or pynapple.Tsd or TsdFrame, optional
+        position : (times, coordinates), DataFrame, Tsd, TsdFrame or Neo signal, optional
             Coordinates have shape (T,) or (T, 1 to 4).
         epochs : dict, optional
             For each name a (start, stop) pair, several pairs, or a pynapple.IntervalSet.

@@ -1,7 +1,6 @@
 """Take a recording from the arguments of ``Recording.from_arrays``."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,9 @@ import pandas as pd
 
 from msbio._data.columns import as_text
 from msbio._data.conditions import interval_table, labelled_intervals
-from msbio._data.intervals import ALWAYS, Intervals, as_intervals, intersect
+from msbio._data.intervals import ALWAYS, as_intervals, intersect
 from msbio._data.tracking import Track
 from msbio._readers.binned import from_activity
-from msbio._readers.layouts import as_pair, numbers
 from msbio._readers.matrices import BINNED_REMEDY, refuse_activity, units_are_columns
 from msbio._readers.objects import (
     as_frames,
@@ -20,8 +18,10 @@ from msbio._readers.objects import (
     from_trains,
     from_units_table,
     is_pynapple,
+    numbers,
 )
-from msbio._readers.source import Epoch, Found, ReadOptions, found_by_cluster
+from msbio._readers.pairs import from_pair
+from msbio._readers.source import Epoch, Found, ReadOptions
 from msbio._readers.tables.behaviour import track_from_table
 from msbio._readers.tables.spikes import spikes_from_table
 from mscore._base.errors import InputError
@@ -64,10 +64,9 @@ def read_arrays(
     if valid is not None:
         found.recorded = as_intervals(valid, "valid")
     if observed is not None:
-        given = [_observed(time) for time in _per_unit(observed, ids, "observed")]
-        found.observed = (
-            list(map(intersect, given, found.observed)) if binned and found.observed else given
-        )
+        each = _per_unit(observed, ids, "observed")
+        given = [ALWAYS if time is None else as_intervals(time, "observed") for time in each]
+        found.observed = list(map(intersect, given, found.observed)) if found.observed else given
     if trials is not None:
         found.add_trials(interval_table(trials, "The trials"))
     if head_direction is not None:
@@ -89,15 +88,9 @@ def _spikes(spikes: Any, options: ReadOptions) -> Found:
     if hasattr(spikes, "toarray"):
         raise InputError(f"A sparse matrix holds binned activity, not times. {BINNED_REMEDY}")
     if isinstance(spikes, np.ndarray) and spikes.dtype == object and 1 in spikes.shape[:2]:
-        spikes = spikes.ravel() if not np.isscalar(spikes.flat[0]) else spikes  # MATLAB's cells
-    if not is_pynapple(spikes) and (pair := as_pair(spikes)) is not None:
-        times, clusters = pair
-        has_unit = hasattr(times, "rescale")
-        if (
-            has_unit or times.dtype.kind not in "iu"
-        ):  # counts stay whole, as they may have overflowed
-            times = numbers(times, "The spike times")
-        return replace(found_by_cluster(times, clusters), spike_ticks=1.0 if has_unit else None)
+        spikes = spikes if any(map(np.isscalar, spikes.flat)) else spikes.ravel()  # MATLAB's cells
+    if (found := from_pair(spikes)) is not None:
+        return found
     turned = isinstance(spikes, np.ndarray) and units_are_columns(spikes)
     spikes = np.asanyarray(spikes).T if turned else spikes
     trains = dict(spikes.items() if hasattr(spikes, "items") else enumerate(spikes))
@@ -136,10 +129,6 @@ def _per_unit(values: Any, ids: pd.Index, name: str) -> list[Any]:
             "Give one per unit."
         )
     return listed
-
-
-def _observed(time: Any) -> Intervals:
-    return ALWAYS if time is None else as_intervals(time, "observed")
 
 
 def _track(position: Any, options: ReadOptions, notes: list[str]) -> Track:

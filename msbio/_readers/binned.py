@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from msbio._data.columns import as_text, find_column
 from msbio._data.intervals import merge, runs, seconds
 from msbio._readers.files import load_array
-from msbio._readers.layouts import numbers
-from msbio._readers.objects import as_frames
+from msbio._readers.objects import as_frames, numbers
 from msbio._readers.source import Found, ReadOptions
 from msbio._readers.tables.columns import TIME_COLUMNS
 from mscore._base.errors import InputError
@@ -141,11 +140,13 @@ def _frame_numbers(times: Any, n_frames: int, rate: float | None) -> tuple[NDArr
         return np.arange(n_frames), 1 / rate
     times = numbers(times, "The frames' times").ravel()
     steps = np.diff(times)
-    if len(times) != n_frames or n_frames < 2 or not (steps > 0).all():
-        raise InputError(
-            f"The activity has {counted(n_frames, 'frame')} and {counted(len(times), 'time')}. "
-            "Give each frame one time, later than the last, or give their rate= alone."
-        )
+    remedy = "Give each frame one time, later than the last, or give their rate= alone."
+    if len(times) != n_frames or n_frames < 2:
+        sizes = f"{counted(n_frames, 'frame')} and {counted(len(times), 'time')}"
+        raise InputError(f"The activity has {sizes}. {remedy}")
+    if not (rising := steps > 0).all():
+        at = rising.argmin()
+        raise InputError(f"Frame {at + 2:,} is at {times[at + 1]:g}, after {times[at]:g}. {remedy}")
     unbroken = steps < 1.5 * np.median(steps)
     period = float(f"{steps[unbroken].mean():.12g}")
     if rate and abs(period * rate - 1000) < 10:  # the rate shows that they are milliseconds

@@ -1,18 +1,33 @@
-"""Take spikes from Neo, SpikeInterface and pynapple objects, never importing those."""
+"""Take numbers and spikes from Neo, SpikeInterface and pynapple objects, never importing those."""
 
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from msbio._data.columns import find_column
-from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge
-from msbio._readers.layouts import numbers
+from msbio._data.intervals import ALWAYS, Intervals, as_intervals, merge, plain_seconds
 from msbio._readers.matrices import BINNED_REMEDY, same_times
-from msbio._readers.source import Found, found_by_cluster
+from msbio._readers.source import Found, any_failure, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._base.notes import info
+
+
+def numbers(values: Any, what: str) -> NDArray[np.float64]:
+    """Floats, with NaN for masked values. Durations and Neo's quantities become seconds."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    try:
+        if hasattr(values, "rescale"):
+            return plain_seconds(getattr(values, "times", values))
+        if kind == "m":
+            return np.asarray(values / np.timedelta64(1, "s"))
+        if kind == "M":
+            raise TypeError("they are dates, and not seconds")
+        return np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers ({error}).") from None
 
 
 def is_pynapple(thing: Any) -> bool:
@@ -28,7 +43,8 @@ def as_frames(series: Any) -> pd.DataFrame | None:
         return pd.DataFrame(series.to_array().T, numbers(series.bin_centers, "The bins"))
     if hasattr(series, "sampling_intervals") or hasattr(series, "sampling_period"):  # Neo's signals
         return pd.DataFrame(series.magnitude, numbers(series.times, "The frames' times"))
-    return pd.DataFrame(series) if isinstance(series, dict | pd.DataFrame) else None
+    with any_failure(lambda error: f"The columns must have one value for each frame ({error})."):
+        return pd.DataFrame(series) if isinstance(series, dict | pd.DataFrame) else None
 
 
 def from_object(spikes: Any) -> Found | None:

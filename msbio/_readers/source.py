@@ -141,7 +141,7 @@ class Found:
     one_clock: bool = False
 
     def ticks(self, options: ReadOptions) -> float | None:
-        """Time units per second of the spikes. The user's count, unless they are known seconds."""
+        """Time units per second of the spikes. The options win, unless the source is in seconds."""
         return 1.0 if self.spike_ticks == 1 else options.ticks or self.spike_ticks
 
     def add_trials(self, table: pd.DataFrame) -> None:

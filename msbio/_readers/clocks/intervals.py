@@ -42,7 +42,7 @@ def check_trials(trials: Intervals, spikes: Trains) -> list[str]:
     """Warn if nearly all trials lie outside the spikes."""
     first, last = spike_span(spikes)
     inside = (trials[:, 1] >= first) & (trials[:, 0] <= last)
-    if len(trials) < 10 or inside.mean() > 0.1:
+    if len(trials) < 5 or inside.sum() > max(1, len(trials) / 10):
         return []
     text = (
         f"Only {inside.sum():,} of {len(trials):,} trials, which run from "

@@ -20,6 +20,9 @@ _SECONDS = "time_unit='s' (--time-unit s)"
 _FEWEST_WAITS = 50
 # In Hz and seconds: no neuron keeps up this rate, and few of its waits are shorter than this.
 _FASTEST_RATE, _REFRACTORY = 500.0, 1e-3
+# Read as seconds, milliseconds make every unit slower than this, with waits longer than this.
+_SLOW_RATE, _LONG_WAIT = 0.25, 3.0
+_SLOWEST_CAMERA, _DAY = 2.0, 86_400.0
 _COARSE_PRECISION = 5e-4
 
 
@@ -38,9 +41,7 @@ def spikes_in_seconds(
     for train in trains:
         train.sort()
     if options.time_unit != "s" and not found.binned:
-        notes[:0] = _check_fast(trains, ticks)
-    if ticks is None:
-        notes[:0] = _check_slow(trains, found.track)
+        notes[:0] = _check_fast(trains, ticks) + _check_slow(trains, ticks, found.track)
     if precision > _COARSE_PRECISION:
         text = (
             f"The spike times were stored as float32, so the latest are known only to "
@@ -105,32 +106,50 @@ def _check_fast(spikes: Trains, ticks: float | None) -> list[str]:
     return [warning("too_fast", text)]
 
 
-def _check_slow(spikes: Trains, track: Track | None) -> list[str]:
+def _check_slow(spikes: Trains, ticks: float | None, track: Track | None) -> list[str]:
     """Refuse, or doubt, times that look like milliseconds or sample counts."""
-    first, last = spike_span(spikes)
-    span, n_busiest = last - first, max(map(len, spikes))
-    if span < 1000 or n_busiest >= span:
+    span = float(np.ptp(spike_span(spikes)))
+    # A stated rate is believed, unless no amplifier is so slow and the spikes would last for days.
+    believed = ticks is not None and (ticks == 1 or ticks > 1000 or span < _DAY)
+    if believed or not _too_slow(spikes, span):
         return []
-    each = [np.diff(train) for train in spikes if len(train) > 1]
-    if len(waits := np.concatenate([*each, []])) < _FEWEST_WAITS:
-        return []
-    # Real neurons, however slow, fire in bursts. One fast unit does not vouch for the others.
-    all_slow = n_busiest <= span / 4 and np.median(waits) >= 3
-    others_slow = span > 20_000 and np.median([np.median(own) for own in each]) >= 15
     frames = np.empty(0) if track is None else track.times[np.isfinite(track.times)]
     tracked = np.ptp(frames) if len(frames) else 0
-    filmed_as_long = len(frames) > 2 * tracked > span and np.median(np.diff(frames)) < 0.5
-    if filmed_as_long or not (all_slow or others_slow):
+    if tracked > span / 2 and len(frames) > _SLOWEST_CAMERA * tracked:  # so the clock is in seconds
         return []
+    lasting = (
+        f"they would last {span / 3600:,.1f} hours, and the busiest unit would fire at "
+        f"{max(map(len, spikes)) / span:.2g} Hz"
+    )
+    if ticks is not None:
+        text = (
+            f"The spike times were divided by {ticks:,g}, so {lasting}. If that is a period or in "
+            "kHz, or not their unit, give the sampling_rate= (--sampling-rate) in Hz."
+        )
+        return [warning("too_slow", text)]
+    waits = np.concatenate([np.diff(train) for train in spikes])
     looks, remedies = zip(*_other_units(span, waits, tracked), strict=True)
     text = (
-        f"The spike times look like {' or '.join(looks)}: as seconds they would last "
-        f"{span / 3600:,.1f} hours, and the busiest unit would fire at {n_busiest / span:.2g} Hz. "
+        f"The spike times look like {' or '.join(looks)}: as seconds {lasting}. "
         f"{' '.join(remedies)} If they really are seconds, say so with {_SECONDS}."
     )
     if span < 10_000 and (waits % 1).any():  # rare events are likelier than so few milliseconds
         return [warning("too_slow", text)]
     raise InputError(text)
+
+
+def _too_slow(spikes: Trains, span: float) -> bool:
+    """Whether the units are slow and, unlike real neurons, never fire in bursts."""
+    busiest = max(map(len, spikes))
+    if span < 1000 or busiest >= span:
+        return False
+    waits = [np.diff(train) for train in spikes if len(train) > 1]
+    if sum(map(len, waits)) < _FEWEST_WAITS:
+        return False
+    if busiest <= _SLOW_RATE * span and np.median(np.concatenate(waits)) >= _LONG_WAIT:
+        return True
+    # One fast unit does not vouch for the others, if they are slower still over many hours.
+    return bool(span > 20_000 and np.median([np.median(own) for own in waits]) >= 5 * _LONG_WAIT)
 
 
 def _other_units(span: float, waits: NDArray[np.float64], tracked: float) -> list[tuple[str, str]]:

@@ -21,7 +21,8 @@ def unwrap_counter(samples: NDArray, notes: list[str]) -> NDArray:
     if not -_COUNTER / 2 <= samples.min() < samples.max() < _COUNTER or (samples % 1).any():
         return samples
     counts = samples.astype(np.int64)
-    counts[counts < -_COUNTER / 4] += _COUNTER
+    if min(-counts.min(), counts.max()) > 0.49 * _COUNTER:  # from the top it went to the bottom
+        counts[counts < -_COUNTER / 4] += _COUNTER
     unwrapped = np.unwrap(counts, period=_COUNTER, discont=0.99 * _COUNTER)
     if np.diff(unwrapped).min() > -_COUNTER / 100:  # so the spikes are in order of time
         counts = unwrapped.astype(np.int64)
@@ -50,15 +51,18 @@ def without_padding(trains: Trains, notes: list[str]) -> Trains:
 
 def _end_fillers(train: NDArray) -> set[float]:
     """The values at a train's ends that are repeated, or out of order, as no spike's would be."""
-    ends = []
-    for inward in (train, train[::-1]):
-        n_needed = 3 if len(train) and inward[0] <= 0 else 10  # a frame may hold a few spikes
-        if len(train) >= n_needed and (inward[:n_needed] == inward[0]).all():
-            ends.append(inward[0])
+    ends = set()
+    for inward in (train, train[::-1]) if len(train) else ():
+        value, n_needed = inward[0], 3 if inward[0] <= 0 else 10
+        if np.count_nonzero(inward[:n_needed] == value) == n_needed:
+            # On a coarse clock every tick may hold many spikes.
+            others = np.unique(train[train != value], return_counts=True)[1].max(initial=1)
+            if others == 1 or (train == value).sum() > 3 * others:
+                ends.add(float(value))
     fell = len(train) > 1 and train[-1] in (0, -1) and (train[:-1] > train[-1]).any()
     if fell and (np.diff(train[train != train[-1]]) >= 0).all():
-        ends.append(train[-1])
-    return set(map(float, ends))
+        ends.add(float(train[-1]))
+    return ends
 
 
 def from_single_precision(trains: Trains) -> tuple[Trains, float]:

@@ -10,10 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from msbio._data.tracking import Track
-from msbio._readers.clocks.storage import unwrap_counter
 from msbio._readers.files import NoUnitsError, file_in
 from msbio._readers.sorters.rates import set_sampling_rate
-from msbio._readers.source import Found, ReadOptions, split_by_unit
+from msbio._readers.source import Found, ReadOptions, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._base.notes import info, warning
 from mscore._base.text import counted, name_some
@@ -82,9 +81,10 @@ def _units(folder: Path, groups: Groups) -> Found:
         if not sorted_out.any():
             unsorted.append(group)
             continue
-        codes, ids = pd.factorize(clusters[sorted_out].astype(np.int64), sort=True)
-        spikes += split_by_unit(unwrap_counter(samples, notes)[sorted_out], codes, len(ids))
-        units += [(f"T{group}C{cluster}", group, cluster) for cluster in ids]
+        own = found_by_cluster(samples[sorted_out], clusters[sorted_out].astype(np.int64))
+        spikes += own.spikes
+        notes += own.notes
+        units += [(f"T{group}C{cluster}", group, int(cluster)) for cluster in own.units.index]
         n_noise += int((~sorted_out).sum())
     if not units:
         raise NoUnitsError(

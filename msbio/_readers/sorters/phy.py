@@ -130,7 +130,7 @@ def _verdict_notes(units: pd.DataFrame) -> list[str]:
     if len(cut := units.index[units["quality"].isin(_CUT_VERDICTS)]):
         text = f"The label of cluster {name_some(cut)} is cut short. Save the curation again."
         notes.append(warning("cut_label", text))
-    judges = {judge: rows.index for judge, rows in units.groupby("quality_by", sort=False)}
+    judges = units.groupby("quality_by", sort=False).groups
     whose = "; ".join(
         f"{'the ' * (judge == 'curator')}{judge}'s for {name_some(ids)}"
         for judge, ids in judges.items()

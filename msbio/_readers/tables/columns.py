@@ -1,9 +1,14 @@
-"""Open a table, and find its column of times and their unit."""
+"""Open a table, and find its columns of times and of units."""
 
+import re
 from pathlib import Path
 
+import pandas as pd
+
+from msbio._data.columns import as_text
 from msbio._data.conditions import START_NAMES, STOP_NAMES
 from msbio._readers.source import ReadOptions
+from msbio._readers.units import LABEL_COLUMNS
 from mscore._tables import Table, name_key, read_table
 
 _TIME_WORDS = ("time", "spike_time", "spike_times", "times", "timestamp", "timestamps", "t")
@@ -25,6 +30,10 @@ TIME_COLUMNS, START_COLUMNS, STOP_COLUMNS = (
     for words in (_TIME_WORDS, START_NAMES, STOP_NAMES)
 )
 TIME_COLUMNS += ("seconds", "milliseconds", "ms")
+UNIT_COLUMNS = (
+    *("unit", "unit_id", "cluster", "cluster_id", "neuron", "neuron_id", "cell", "cell_id", "id"),
+    *LABEL_COLUMNS,
+)
 COUNT_COLUMNS = ("sample", "samples", "sample_index", "frame", "frames")
 
 
@@ -46,3 +55,12 @@ def stated_unit(table: Table, column: int) -> str | None:
     """The unit in the header (time_ms, "Time (ms)"), or in a row of units under it."""
     cells = (table.columns[column], *(row[column] for row in table.below))
     return next((_TIME_UNITS[key] for key in map(name_key, cells) if key in _TIME_UNITS), None)
+
+
+def as_ids(written: pd.Index) -> list[str]:
+    """Ids as text, where 7, 7.0 and 7.000e+00 are one unit."""
+    spelled = re.compile(r"-?\d+([.,]0+|\.\d+e\+\d+)", re.IGNORECASE)
+    return [
+        as_text(float(name.replace(",", "."))) if spelled.fullmatch(name) else name
+        for name in written
+    ]

@@ -11,9 +11,11 @@ from msbio._readers.tables.columns import (
     START_COLUMNS,
     STOP_COLUMNS,
     TIME_COLUMNS,
+    UNIT_COLUMNS,
     open_table,
 )
-from msbio._readers.tables.spikes import UNIT_COLUMNS, add_units, spikes_from_table
+from msbio._readers.tables.spikes import spikes_from_table
+from msbio._readers.tables.units import add_units
 from msbio._readers.tetrodes import TETRODE_COLUMNS
 from mscore._base.errors import InputError
 from mscore._base.notes import warning

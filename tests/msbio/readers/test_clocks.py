@@ -203,7 +203,7 @@ def test_exact_binary_fractions_are_not_single_precision():
 
 def test_times_that_lost_all_precision_are_refused():
     with pytest.raises(InputError, match="only repeat a value or two"):
-        read_recording([(train + 1.7e9).astype(np.float32) for train in poisson()])
+        read_recording([(train + 1.7e9).astype(np.float32) for train in poisson(stop=30)])
 
 
 def test_minutes_are_doubted_unless_the_header_states_them():
@@ -239,3 +239,37 @@ def test_rows_grouped_by_condition_are_on_one_clock(tmp_path):
     recording = read_recording(tmp_path)
     np.testing.assert_allclose(recording.spikes[0], times)
     assert not warnings(recording)
+
+
+def test_trial_numbers_may_restart_but_their_clock_may_not(tmp_path):
+    (times,) = poisson([5])
+    rows = pd.DataFrame({"unit": 1, "time": times, "trial": times % 25 // 5})
+    assert not warnings(read_recording(rows))
+    rows.assign(time=times % 25).to_csv(tmp_path / "spikes.csv", index=False)
+    with pytest.raises(InputError, match="run backwards"):
+        read_recording(tmp_path)
+    with pytest.raises(InputError, match="values of 'trial' overlap"):
+        read_recording(rows.assign(trial=times // 50, time=times % 50).sort_values("time"))
+
+
+@pytest.mark.parametrize("rate", [30, 1 / 30_000])
+def test_a_rate_in_kilohertz_or_a_period_is_doubted(rate):
+    samples = [np.rint(train * 30_000) for train in poisson(stop=200)]
+    assert warnings(read_recording(samples, sampling_rate=rate)) == ["too_slow"]
+
+
+@pytest.mark.parametrize("start", [0, 5])
+def test_the_first_tick_of_a_coarse_clock_is_no_padding(start):
+    trains = [np.floor(train) for train in poisson([15, 15], start)]
+    np.testing.assert_array_equal(read_recording(trains).spikes, trains)
+
+
+def test_times_long_before_zero_are_no_overflow():
+    times = np.linspace(-1.5e9, 1.5e9, 4000).astype(np.int64)
+    recording = read_recording((times, np.arange(4000) % 2), time_unit="us")
+    np.testing.assert_allclose(recording.spikes[0], times[::2] / 1e6)
+
+
+def test_a_few_trials_in_another_unit_are_doubted():
+    trials = 1000 * np.arange(0, 100, 10).reshape(-1, 2)
+    assert warnings(Recording.from_arrays(poisson(), trials=trials)) == ["trials_off_clock"]

@@ -114,6 +114,8 @@ def test_long_slow_or_late_recordings_are_not_taken_for_milliseconds():
         ([[1], [2]], {"tetrodes": [1]}, "tetrodes has 1 value for 2 units"),
         ([[1], [2]], {"tetrodes": {"x": 1}}, "No key of tetrodes"),
         ([[1], [2]], {"position": PATH}, r"a pair \(times, coordinates\)"),
+        ([[1], [2]], {"position": {"time": TIMES, "xy": PATH}}, "one value for each frame"),
+        (np.empty((0, 1), object), {}, "no spikes, in 0 units"),
         ([[1], [2]], {"valid": (3, 1)}, "start before stop"),
         ([[1], [2]], {"epochs": [(1, 2)]}, "epochs must be a dict"),
         ([[1], [2]], {"time_unit": "min"}, "time_unit must be one of"),

@@ -127,6 +127,7 @@ def test_frames_of_nan_are_unobserved_and_fluorescence_needs_a_threshold():
         ({}, "rate= in Hz, or their times="),
         ({"times": np.arange(5)}, "600 frames and 5 times"),
         ({"times": np.arange(600) * 33.3}, "Give them in seconds"),
+        ({"times": np.arange(600) % 300 / 30}, "Frame 301 is at 0, after 9.96"),
         ({"rate": 0}, "rate must be"),
     ],
 )

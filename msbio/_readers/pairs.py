@@ -1,13 +1,15 @@
-"""Get numbers out of whatever holds them, and recognise a pair of times and clusters."""
+"""Recognise a pair of arrays that hold each spike's time and its cluster."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from msbio._data.intervals import plain_seconds
+from msbio._readers.objects import is_pynapple, numbers
+from msbio._readers.source import Found, found_by_cluster
 from mscore._base.errors import InputError
 from mscore._tables import name_key
 
@@ -15,23 +17,18 @@ _TIME_FIELDS = ("times", "time", "spiketimes", "samples", "sampleindex", "timest
 _UNIT_FIELDS = ("clusters", "cluster", "spikeclusters", "unitindex", "units", "unit", "ids")
 
 
-def numbers(values: Any, what: str) -> NDArray[np.float64]:
-    """Floats, with NaN for masked values. Durations and Neo's quantities become seconds."""
-    kind = getattr(getattr(values, "dtype", None), "kind", "")
-    try:
-        if hasattr(values, "rescale"):
-            return plain_seconds(getattr(values, "times", values))
-        if kind == "m":
-            return np.asarray(values / np.timedelta64(1, "s"))
-        if kind == "M":
-            raise TypeError("they are dates, and not seconds")
-        return np.ma.filled(np.ma.asarray(values, np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be numbers ({error}).") from None
+def from_pair(spikes: Any) -> Found | None:
+    """The units in two named fields, or two arrays in either order; None if it is no such pair."""
+    if is_pynapple(spikes) or (pair := _as_pair(spikes)) is None:
+        return None
+    times, clusters = pair
+    has_unit = hasattr(times, "rescale")
+    if has_unit or times.dtype.kind not in "iu":  # counts stay whole, as they may have overflowed
+        times = numbers(times, "The spike times")
+    return replace(found_by_cluster(times, clusters), spike_ticks=1.0 if has_unit else None)
 
 
-def as_pair(spikes: Any) -> tuple[NDArray, NDArray] | None:
-    """Each spike's time and unit, if they are two named fields or two arrays in either order."""
+def _as_pair(spikes: Any) -> tuple[NDArray, NDArray] | None:
     fields = getattr(getattr(spikes, "dtype", None), "names", None)
     if fields or isinstance(spikes, Mapping):
         return _named_pair(spikes, {name_key(str(name)): name for name in fields or spikes})
@@ -39,7 +36,7 @@ def as_pair(spikes: Any) -> tuple[NDArray, NDArray] | None:
         spikes = spikes.T
     if not isinstance(spikes, tuple | list | np.ndarray) or len(spikes) != 2:
         return None
-    if any(hasattr(part, "time_support") for part in spikes):
+    if any(map(is_pynapple, spikes)):
         return None
     try:
         first, second = (np.ravel(part) for part in spikes)
