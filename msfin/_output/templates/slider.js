@@ -41,14 +41,14 @@ function drawCurve() {
     add(curve, "line", { class: "axis", x1: CURVE.left, x2: CURVE.right, y1: at, y2: at });
     add(curve, "text", { x: CURVE.left - 6, y: at + 4, "text-anchor": "end" }, percent(share));
   }
-  add(curve, "text", { x: 0, y: 64 }, "Pairs with");
-  add(curve, "text", { x: 0, y: 78 }, "a bond");
+  add(curve, "text", { class: "extra", x: 0, y: 64 }, "Pairs with");
+  add(curve, "text", { class: "extra", x: 0, y: 78 }, "a bond");
   const anchors = ["start", "middle", "middle", "middle", "end"];
   const ticks = anchors.map((_, tick) => Math.round(((frames.length - 1) * tick) / 4));
   ticks.forEach((index, tick) => {
     if (index === ticks[tick - 1]) return;
     const place = { x: curveX(index), y: CURVE.bottom + 18, "text-anchor": anchors[tick] };
-    add(curve, "text", place, frames[index].date);
+    add(curve, "text", { ...place, class: tick % 2 ? "date extra" : "date" }, frames[index].date);
   });
   const span = add(curve, "rect", { class: "span", y: CURVE.top, height: CURVE.bottom - CURVE.top });
   const steps = frames.map((frame, index) => {

@@ -108,7 +108,7 @@ def test_run_on_the_dow(data_dir, tmp_path):
     sectors = ["--sectors", folder / "dow37_sectors.csv"]
     result = invoke("run", folder / "dow37.csv.gz", *sectors, "-o", tmp_path)
     assert "20 of them lie within Utilities" in result.stdout
-    assert "only 1 of them (CVX–XOM) is present in most windows" in result.stdout
+    assert "only 1 of the 22 (CVX–XOM) is present in most windows" in result.stdout
     assert pd.read_csv(tmp_path / "likelihood.csv")["forecast_gain"].mean() > 0.65
     assert len(pd.read_csv(tmp_path / "edges.csv")) == summary_of(tmp_path)["n_bonds"] == 22
     assert summary_of(tmp_path)["test_gain"]["ms"] > 0.03
