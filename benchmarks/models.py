@@ -19,7 +19,6 @@ from scipy.special import logsumexp
 import mscore
 import msfin
 from benchmarks.tables import print_table
-from msfin._analysis.forecast import forecast
 from msfin._analysis.uniform import uniform_gain
 
 HORIZON = 100
@@ -97,7 +96,7 @@ def forecasts(data):
         values, gains = signs.to_numpy(), []
         for end in range(300, len(signs) - HORIZON + 1, spacing):
             last, test = values[end - 100 : end], values[end : end + HORIZON]
-            model, seconds = timed(forecast, signs.iloc[:end], n_jobs=1)
+            model, seconds = timed(msfin.forecast, signs.iloc[:end], n_jobs=1)
             models = {
                 "MS on the last 100 days": mscore.fit_ising(last, mscore.infer(last)),
                 "Cleaned correlations": cleaned_correlations(values[:end]),

@@ -49,12 +49,15 @@ def match_modes(fields: np.ndarray, couplings: np.ndarray, products: np.ndarray)
         return couplings
     chains = Chains(fields, couplings, 0 * fields, np.random.default_rng(0)).anneal(20)
     for step in range(_MODE_STEPS):
-        variances = np.zeros(len(wanted))
+        squares = []
         for _ in range(_MODE_SWEEPS):
             chains.sweep()
-            variances += np.mean((modes.T @ chains.spins) ** 2, axis=1) / _MODE_SWEEPS
-        # Newton's step for a Gaussian mode; later steps shorten, to average out the noise.
-        change = (modes * (1 / variances - 1 / wanted)) @ modes.T * min(1, 4 / (step + 1))
+            squares.append((modes.T @ chains.spins) ** 2)
+        variances, spreads = np.mean(squares, axis=(0, 2)), np.var(squares, axis=(0, 2))
+        # Exact for a Gaussian mode. One that has ordered is stiffer, and needs a longer step.
+        steps = (1 / variances - 1 / wanted) * np.clip(2 * variances**2 / (spreads + 1), 1, 20)
+        # Later steps shorten, to average out the noise.
+        change = (modes * steps) @ modes.T * min(1, 4 / (step + 1))
         couplings = couplings + change - np.diag(np.diag(change))
         chains.change_model(fields, couplings)
     return couplings

@@ -13,7 +13,7 @@ from mscore._ising.fitters import Coordinates
 # never breaks get couplings so large that the model has phases far from any row.
 WEAKEST_RIDGE = 2.0
 _RIDGES = WEAKEST_RIDGE * 4.0 ** np.arange(7, -1, -1)
-_N_FOLDS, _ENOUGH_HELD_OUT = 5, 400
+_N_FOLDS, _ENOUGH_HELD_OUT, _ENOUGH_ROWS = 5, 400, 10_000
 _MAX_ITERATIONS = 1_000
 # The share of the loss that a step must still gain: in a fit, and in a trial of one ridge.
 _PROGRESS, _TRIAL_PROGRESS = 1e-7, 1e-5
@@ -75,10 +75,12 @@ def choose_ridge(
     values: np.ndarray, moments: Moments, graph: np.ndarray, free: np.ndarray
 ) -> float:
     """Weaken the ridge for as long as that helps to predict held-out rows."""
+    # A prior holds for any number of rows, so some of them will do.
+    values = np.random.default_rng(0).permutation(values)[:_ENOUGH_ROWS]
     n_rows = len(values)
     if n_rows < _N_FOLDS:
         return float(_RIDGES[0])
-    fold_of = np.random.default_rng(0).permutation(n_rows) % _N_FOLDS
+    fold_of = np.arange(n_rows) % _N_FOLDS
     folds = [
         (
             _Rows(values[fold_of != fold], moments.means),

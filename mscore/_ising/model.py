@@ -274,7 +274,7 @@ def _sum_over_missing(
         spins = np.flatnonzero(missing[rows[0]])
         among = couplings[np.ix_(spins, spins)]
         split = split_by_width(among, max_entries)
-        for own in fields[np.ix_(rows, spins)]:
+        for own in fields[rows][:, spins]:
             total += exact_log_partition(split.plan, own, among)
             total += sum(approximate(own[w], among[np.ix_(w, w)]).value for w in split.too_wide)
     return total

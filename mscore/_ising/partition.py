@@ -34,6 +34,7 @@ class Partition:
     value: float
     error: float = 0.0
     approximations: frozenset[str] = frozenset()
+    dropped: float = 0.0  # by EC, and known: adding it makes ``value`` better
 
     def __add__(self, other: "Partition") -> "Partition":
         return Partition(
@@ -71,13 +72,13 @@ def approximate(
     if len(fields) <= _MAX_EC_SPINS and _has_one_phase(couplings):
         estimate = expectation_consistent(fields, couplings)
         if estimate is not None and estimate.error <= _GOOD_ENOUGH:
-            return estimate
+            return estimate + Partition(estimate.dropped)
     return annealed(fields, couplings, means)
 
 
 def suits_ec(means: np.ndarray, covariance: np.ndarray) -> bool:
     """Whether the terms that EC drops are negligible for spins with these moments."""
-    return _ec_error(means, covariance) <= _GOOD_ENOUGH
+    return _dropped_terms(means, covariance)[1] <= _GOOD_ENOUGH
 
 
 def _require_ec(fields: np.ndarray, couplings: np.ndarray) -> Partition:
@@ -128,18 +129,20 @@ def _iterate_ec(fields: np.ndarray, couplings: np.ndarray, step: float) -> Parti
                 - np.log(np.diag(factor[0])).sum()
                 + (diagonal * variances - np.log(variances) - 1).sum() / 2
             )
-            return Partition(float(value), _ec_error(means, covariance), frozenset({"EC"}))
+            dropped, error = _dropped_terms(means, covariance)
+            return Partition(float(value), error, frozenset({"EC"}), dropped)
         means += step * (wanted - means)
         reaction += step * (1 / variances - 1 / np.diag(covariance))
     return None
 
 
-def _ec_error(means: np.ndarray, covariance: np.ndarray) -> float:
-    """The size of the first terms that EC drops: those of the third and fourth cumulants."""
+def _dropped_terms(means: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
+    """The first terms that EC drops, of the third and fourth cumulants: their sum, and sizes'."""
     variances = 1 - means**2
-    links = np.abs(np.triu(covariance, 1)) / np.outer(variances, variances)
-    third, fourth = np.abs(2 * means * variances), np.abs(2 * variances * (1 - 3 * means**2))
-    return float(third @ links**3 @ third / 6 + fourth @ links**4 @ fourth / 24)
+    links = np.triu(covariance, 1) / np.outer(variances, variances)
+    third, fourth = 2 * means * variances, 2 * variances * (1 - 3 * means**2)
+    terms = np.outer(third, third) * links**3 / 6, np.outer(fourth, fourth) * links**4 / 24
+    return float(np.sum(terms)), float(np.abs(terms).sum())
 
 
 def annealed(

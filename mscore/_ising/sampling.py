@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from scipy import linalg
 
 from mscore._base.checks import require_integer
 from mscore._base.errors import LimitError
 from mscore._base.limits import require_memory
+from mscore._ising.chains import N_CHAINS, Chains
 from mscore._ising.elimination import exact_moments, exact_samples, split_by_width
 from mscore._ising.monte_carlo import SparseModel, log_weight, run_ladder, temperature_ladder
 
@@ -19,6 +21,8 @@ _PLAIN_SPACINGS = (1, 4, 16)
 _TEMPERED_SPACINGS = (4, 16, 64, 256)
 # Spins and bonds visited by one trial: under a minute of work.
 _MAX_TRIAL_VISITS = 1e9
+# With more bonds a spin than this, many chains side by side are tried first.
+_DENSE_DEGREE, _WATCHED_MODES, _SHORT_TRIAL = 20, 8, 32
 
 Seed = int | np.random.Generator | None
 
@@ -43,8 +47,8 @@ def draw_samples(
     split = split_by_width(couplings)
     draws[:, split.plan.spins] = exact_samples(split.plan, fields, couplings, n_samples, rng)
     for spins in split.too_wide:
-        model = SparseModel.of(fields[spins], couplings[np.ix_(spins, spins)])
-        draws[:, spins] = monte_carlo_samples(model, n_samples, rng)
+        among = couplings[np.ix_(spins, spins)]
+        draws[:, spins] = _wide_samples(fields[spins], among, n_samples, rng)
     return draws
 
 
@@ -55,10 +59,54 @@ def mean_spins(fields: np.ndarray, couplings: np.ndarray, n_draws: int) -> np.nd
     means[plan.spins] = exact_moments(plan, fields[plan.spins], couplings[plan.pairs()])[1]
     for spins in split.too_wide:
         own, among = fields[spins], couplings[np.ix_(spins, spins)]
-        draws = monte_carlo_samples(SparseModel.of(own, among), n_draws, generator(0))
+        draws = _wide_samples(own, among, n_draws, generator(0))
         # A spin's mean given the others varies less than the spin does.
         means[spins] = np.tanh(own + draws @ among).mean(axis=0)
     return means
+
+
+def _wide_samples(
+    fields: np.ndarray, couplings: np.ndarray, n_samples: int, rng: np.random.Generator
+) -> np.ndarray:
+    draws = None
+    if np.count_nonzero(couplings) > _DENSE_DEGREE * len(fields):
+        draws = _side_by_side(fields, couplings, n_samples, rng)
+    if draws is None:
+        draws = monte_carlo_samples(SparseModel.of(fields, couplings), n_samples, rng)
+    return draws
+
+
+def _side_by_side(
+    fields: np.ndarray, couplings: np.ndarray, n_samples: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Draws from many plain chains, or None if they do not forget where they started.
+
+    Among many weak bonds, trees and clusters cost much and gain little.
+    """
+    modes = linalg.eigh(couplings)[1][:, -_WATCHED_MODES:]
+    # The chains start at either end of each of the slowest modes.
+    starts = np.resize(np.sign([*modes.T, *-modes.T]), (N_CHAINS, len(fields))).T
+    chains = Chains(fields, couplings, 5 * starts, rng)
+
+    def advance(n_draws: int, spacing: int) -> np.ndarray:
+        draws = np.empty((N_CHAINS, n_draws, len(fields)), np.int8)
+        for draw in range(n_draws):
+            for _ in range(spacing):
+                chains.sweep()
+            # Turning every spin over at once crosses between a phase and its mirror image.
+            chains.spins[:, fields @ chains.spins < rng.logistic(0, 0.5, N_CHAINS)] *= -1
+            draws[:, draw] = chains.spins.T
+        return draws
+
+    for spacing in _PLAIN_SPACINGS:
+        trial = advance(_SHORT_TRIAL * 3 // 2, spacing)[:, -_SHORT_TRIAL:]
+        along = trial @ modes
+        watched = np.concatenate([along, along**2, along * np.roll(along, 1, axis=-1)], axis=-1)
+        watched /= np.maximum(watched.std(axis=(0, 1)), 1)
+        if lag := _forgetting_lag(np.concatenate([trial[..., :500], watched], axis=-1)):
+            draws = advance(math.ceil(n_samples / N_CHAINS), 2 * lag * spacing)
+            return draws.swapaxes(0, 1).reshape(-1, len(fields))[:n_samples]
+    return None
 
 
 def monte_carlo_samples(model: SparseModel, n_samples: int, rng: np.random.Generator) -> np.ndarray:

@@ -65,12 +65,11 @@ def forecast(signs: Signs, *, n_jobs: int | None = None, client: Any = None) -> 
     True
     """
     panel = as_panel(signs)
-    end = len(panel.dates)
     if not panel.values.any():
         raise InputError("Every sign is missing, so there is nothing to forecast from.")
-    end -= int(panel.values.any(axis=1)[::-1].argmax())
+    end = int(np.flatnonzero(panel.values.any(axis=1))[-1]) + 1
     trials = run_trials(panel.values, [end], n_jobs=n_jobs, client=client)
-    model = forecast_at(panel.values, end, trials, _trading(panel.values, end))
+    model = forecast_at(panel.values, end, trials)
     return replace(model, labels=panel.tickers, fit_notes=(*_notes(panel, end), *panel.notes))
 
 
@@ -78,7 +77,7 @@ def run_trials(
     values: NDArray[np.int8], ends: Iterable[int], *, n_jobs: int | None, client: Any
 ) -> dict[int, Trial]:
     """By their first row, the trials that forecasts from these ``ends`` need."""
-    ends, n = list(ends), values.shape[1]
+    n = int(np.count_nonzero(values, axis=1).max())
     require_memory(_BYTES_PER_PAIR * n**2, f"A forecast of {n:,} stocks", "Use fewer stocks.")
     starts = sorted({start for end in ends for start in _trial_starts(end)})
     task = partial(_try, values)
@@ -86,11 +85,9 @@ def run_trials(
     return dict(zip(starts, trials, strict=True))
 
 
-def forecast_at(
-    values: NDArray[np.int8], end: int, trials: Mapping[int, Trial], members: NDArray[np.bool_]
-) -> IsingModel:
-    """The model of the rows from ``end`` on, in which all but the ``members`` are coin flips."""
-    n = values.shape[1]
+def forecast_at(values: NDArray[np.int8], end: int, trials: Mapping[int, Trial]) -> IsingModel:
+    """The model of the rows from ``end`` on, from those before it."""
+    n, members = values.shape[1], _trading(values, end)
     fields, couplings = np.zeros(n), np.zeros((n, n))
     if members.sum() > 1:
         parts = parts_of(values[max(0, end - MEMORY) : end, members])
@@ -101,7 +98,7 @@ def forecast_at(
 
 
 def _trading(values: NDArray[np.int8], end: int) -> NDArray[np.bool_]:
-    return values[max(0, end - _BLOCK) : end].any(axis=0)
+    return np.count_nonzero(values[max(0, end - _BLOCK) : end], axis=0) > 0
 
 
 def _trial_starts(end: int) -> list[int]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mscore._base.checks import require_choice, require_integer
 from mscore._base.errors import InputError, IsingSelectError
+from mscore._base.notes import info
 from mscore._data.samples import Samples
 from mscore._ising.fit import FIELDS, FITTERS, fit_ising
 from mscore._ising.model import IsingModel
@@ -38,6 +39,7 @@ _COLUMNS = {
     "converged": "bool",
     "failure": "object",
 }
+_MOST_FORECAST = 1_000  # stocks on one day
 _RIVALS = ["forecast_gain", "forecast_error", "uniform_gain"]
 EMPTY_TABLE = pd.DataFrame(
     index=pd.DatetimeIndex([], name="date"),
@@ -208,7 +210,15 @@ def score_windows(
         raise InputError(too_short(len(panel.dates), window))
     ends = panel.window_ends(2 * window, window)
     tasks = [(panel.values[end - 2 * window : end], [seed, int(end)]) for end in ends]
-    trials = run_trials(panel.values, ends - window, **workers) if forecast else None
+    trials, notes = None, []
+    if forecast and (n_stocks := np.count_nonzero(panel.values, axis=1).max()) > _MOST_FORECAST:
+        text = (
+            f"The forecast was left out: for {n_stocks:,} stocks, one in every window would take "
+            f"hours. Use up to {_MOST_FORECAST:,}, or call msfin.forecast on the days you need."
+        )
+        notes.append(info("no-forecast", text))
+    elif forecast:
+        trials = run_trials(panel.values, ends - window, **workers)
     score_rivals = partial(_score_rivals, panel.values, recipes[0], trials)
     rivals = list(parallel_map(score_rivals, ends - window, **workers, description="Forecasts"))
     tables = []
@@ -221,7 +231,7 @@ def score_windows(
         table[_RIVALS] = rivals
         tables.append(table)
     joined = pd.concat(tables)
-    notes = [note for table in tables for note in likelihood_notes(table)]
+    notes += [note for table in tables for note in likelihood_notes(table)]
     joined.attrs = {"notes": notes, "comparisons": contests(joined)}
     return joined
 
@@ -238,8 +248,10 @@ def _score_rivals(
     uniform = uniform_gain(train[:, members], test)
     if trials is None:
         return math.nan, math.nan, uniform
-    model = forecast_at(values[:start, members], start, trials, members[members])
-    gain = model.log_likelihood(Samples(test, tuple(model.labels))) - _coin_flips(test)
+    # The other stocks are summed over, since the forecast may know that all of them balance.
+    model = forecast_at(values, start, trials)
+    days = values[start : start + recipe.window] * members
+    gain = model.log_likelihood(Samples(days, tuple(model.labels))) - _coin_flips(test)
     return gain, model.log_partition_error, uniform
 
 

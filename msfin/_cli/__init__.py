@@ -170,7 +170,8 @@ def _study_files(
     table, sectors = prices.signs(), None
     if sector_file is not None:
         sectors = read_sectors(sector_file, tickers=table.columns, sector_column=sector_column)
-    options = dict(how, covariates=read_factors(list(factors), signs=table) if factors else None)
+    options = dict(how)
+    options["covariates"] = read_factors(list(factors), signs=table) if factors else None
     study = analyze(table, sectors=sectors, **options.pop("inference"), **options)
     settings = {
         **prices.settings(),

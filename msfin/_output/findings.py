@@ -71,7 +71,8 @@ def _presence(network: Network, rule: str) -> str:
     else:
         names = f" ({_pair_names(usual)})" if len(usual) <= _MOST_NAMED else ""
         only = "only " if 2 * len(usual) < len(edges) else ""
-        count = f"{only}{len(usual):,} of the {len(edges):,}{names} {'is' if len(usual) == 1 else 'are'}"
+        verb = "is" if len(usual) == 1 else "are"
+        count = f"{only}{len(usual):,} of the {len(edges):,}{names} {verb}"
     return f"Lasting means a {rule}; {count} present in most windows."
 
 

@@ -139,6 +139,16 @@ def test_probabilities_and_draws_given_some_spins_match_enumeration(enumerate_mo
             model.probability_up(given)
 
 
+@pytest.mark.parametrize("coupling", [0.015, 0.04])
+def test_draws_from_a_dense_model_weigh_its_phases(coupling):
+    model, _ = curie_weiss(50, coupling, 0.01)
+    low, middle, high = (curie_weiss(50, coupling, 0.01 + step)[1] for step in (-1e-4, 0, 1e-4))
+    mean, variance = (high - low) / 2e-4, (high - 2 * middle + low) / 1e-8
+    sums = model.sample(4_000).sum(axis=1)
+    assert sums.mean() == pytest.approx(mean, abs=4 * np.sqrt(variance / 4_000))
+    assert sums.var() == pytest.approx(variance, rel=0.1)
+
+
 def test_probabilities_in_a_wide_component_come_from_draws():
     model, _ = curie_weiss(30, 0.03, 0)
     # ⟨s⟩ is the slope of ln Z in the field, which the known spin supplies.

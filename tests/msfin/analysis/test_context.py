@@ -9,7 +9,6 @@ import mscore
 import msfin
 from mscore import InputError
 from mscore._base.notes import has_note
-from msfin._analysis.forecast import forecast
 
 CAVITY = {"method": "cavity", "window": 300, "step": 150}
 
@@ -111,7 +110,7 @@ def test_a_study_of_flat_signs_says_what_it_left_out(flat_signs):
     assert (study.likelihood, study.n_null_bonds) == (None, 0)
     assert has_note(study.notes, "likelihood-scope")
     assert study.lags.next_day_ratio.max() < 1.5
-    for refusing in (forecast, msfin.out_of_sample):
+    for refusing in (msfin.forecast, msfin.out_of_sample):
         with pytest.raises(InputError, match="does not extend to flat ones"):
             refusing(flat_signs)
     flat_signs.attrs = {}

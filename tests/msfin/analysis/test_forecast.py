@@ -10,8 +10,7 @@ import pytest
 import mscore
 from mscore import InputError, simulate
 from mscore._base.notes import has_note
-from msfin._analysis.forecast import forecast
-from msfin._analysis.likelihood import out_of_sample
+from msfin import forecast, out_of_sample
 
 
 def dated(values):
