@@ -22,6 +22,8 @@ _RATE, _MOMENTUM = 0.1, 0.9
 _LEAST_GAIN = 0.1
 # A mode is strong if it has this many times the variance that it has among coin flips.
 _STRONG_MODE, _MODE_STEPS, _MODE_SWEEPS = 5, 12, 6
+# Only a mode along which the couplings are above this can become strong.
+_LIVELY_MODE = 0.5
 
 
 def overshoots(fit: Fit, moments: Moments, free: np.ndarray) -> bool:
@@ -37,16 +39,18 @@ def overshoots(fit: Fit, moments: Moments, free: np.ndarray) -> bool:
 
 
 def match_modes(fields: np.ndarray, couplings: np.ndarray, products: np.ndarray) -> np.ndarray:
-    """Couplings under which each strong collective mode has the variance that ``products`` gives.
+    """Couplings that give the sum, and each strong mode, the variance that ``products`` does.
 
     That variance hangs on the last few percent of the couplings along the mode, which one spin's
     odds given the others hardly feel.
     """
-    modes = linalg.eigh(couplings)[1]
+    n = len(fields)
+    # The sum of all spins comes first, and the rest are the modes that leave it alone.
+    centred = couplings - couplings.mean(axis=0)
+    values, modes = linalg.eigh(centred - centred.mean(axis=1, keepdims=True))
+    modes = np.column_stack([np.full(n, n**-0.5), modes[:, values > _LIVELY_MODE]])
     wanted = np.sum(modes * (products @ modes), axis=0)
-    modes, wanted = modes[:, wanted > _STRONG_MODE], wanted[wanted > _STRONG_MODE]
-    if not len(wanted):
-        return couplings
+    matched = (wanted > _STRONG_MODE) | (np.arange(len(wanted)) == 0)
     chains = Chains(fields, couplings, 0 * fields, np.random.default_rng(0)).anneal(20)
     for step in range(_MODE_STEPS):
         squares = []
@@ -54,10 +58,12 @@ def match_modes(fields: np.ndarray, couplings: np.ndarray, products: np.ndarray)
             chains.sweep()
             squares.append((modes.T @ chains.spins) ** 2)
         variances, spreads = np.mean(squares, axis=(0, 2)), np.var(squares, axis=(0, 2))
+        matched |= variances > _STRONG_MODE
+        variances = np.maximum(variances, wanted / 2)
         # Exact for a Gaussian mode. One that has ordered is stiffer, and needs a longer step.
         steps = (1 / variances - 1 / wanted) * np.clip(2 * variances**2 / (spreads + 1), 1, 20)
         # Later steps shorten, to average out the noise.
-        change = (modes * steps) @ modes.T * min(1, 4 / (step + 1))
+        change = (modes * steps * matched) @ modes.T * min(1, 4 / (step + 1))
         couplings = couplings + change - np.diag(np.diag(change))
         chains.change_model(fields, couplings)
     return couplings

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from mscore._base.errors import InputError
 from mscore._base.limits import require_memory
@@ -29,10 +30,9 @@ _BYTES_PER_PAIR = 400
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """How the guesses from before a block of days did on it: an entry for each of its signs."""
+    """How the guesses from before a block of days did on it: see ``Parts.leads``."""
 
-    pulls: NDArray[np.float16]
-    signs: NDArray[np.int8]
+    leads: NDArray[np.float16]
     rows: NDArray[np.int32]
 
 
@@ -113,33 +113,31 @@ def _block_end(start: int) -> int:
 def _try(values: NDArray[np.int8], start: int) -> Trial:
     members = _trading(values, start)
     if members.sum() < 2:
-        return Trial(np.empty((0, 0), np.float16), np.empty(0, np.int8), np.empty(0, np.int32))
+        return Trial(np.empty((0, 0), np.float16), np.empty(0, np.int32))
     days = values[start : _block_end(start), members]
-    pulls = parts_of(values[max(0, start - MEMORY) : start, members]).pulls(days)
-    rows = start + np.nonzero(days)[0].astype(np.int32)
-    return Trial(pulls.astype(np.float16), days[days != 0], rows)
+    leads, rows = parts_of(values[max(0, start - MEMORY) : start, members]).leads(days)
+    return Trial(leads.astype(np.float16), start + rows.astype(np.int32))
 
 
 def _best_weights(trials: list[Trial], end: int, prior: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Logistic regression of each sign before ``end`` on the guesses' pulls, by Newton's method."""
-    trials = [trial for trial in trials if len(trial.signs)]
+    """Logistic regression of the days before ``end`` on the guesses' leads, by Newton's method."""
+    trials = [trial for trial in trials if len(trial.rows)]
     if not trials:
         return prior
     rows = np.concatenate([trial.rows for trial in trials])
     past = slice(np.searchsorted(rows, end))
-    pulls = np.concatenate([trial.pulls for trial in trials], axis=1)[:, past].astype(float)
-    signs = np.concatenate([trial.signs for trial in trials])[past]
-    shares = 0.5 ** ((end - rows[past]) / _TRIAL_HALF_LIFE)
+    leads = np.concatenate([trial.leads for trial in trials], axis=1)[:, past].astype(float)
+    shares = 0.5 ** ((end - rows[past]) / _TRIAL_HALF_LIFE) / 2
 
     def loss(weights: NDArray[np.float64]) -> float:
-        surprise = np.logaddexp(0, -2 * signs * (weights @ pulls))
+        surprise = np.logaddexp(0, -weights @ leads)
         return shares @ surprise + _RIDGE * np.sum((weights - prior) ** 2) / 2
 
     weights, least = prior, loss(prior)
     for _ in range(20):
-        expected = np.tanh(weights @ pulls)
-        gradient = pulls @ (shares * (expected - signs)) + _RIDGE * (weights - prior)
-        curvature = (pulls * (shares * (1 - expected**2))) @ pulls.T + _RIDGE * np.eye(len(prior))
+        doubts = expit(-weights @ leads)
+        gradient = _RIDGE * (weights - prior) - leads @ (shares * doubts)
+        curvature = _RIDGE * np.eye(len(prior)) + leads * (shares * doubts * (1 - doubts)) @ leads.T
         step = np.linalg.solve(curvature, gradient)
         if step @ gradient < 0.1:
             return weights - step

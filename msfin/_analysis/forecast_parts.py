@@ -16,10 +16,14 @@ _N_FOLDS = 5
 _PSEUDO_DAYS = 20
 # Keeps twins, such as two classes of one share, finite.
 _LEAST_EIGENVALUE = 0.05
+# Subtracting the median fixes the sum of the signs, but chains must still be able to move.
+_LEAST_SUM_VARIANCE = 2
 # A bond of its own must stand this many standard errors above zero.
 _CLEAR = 2
 # Before any trial, the cleaned correlations get this weight, and the other guesses none.
 _TRUST = 0.8
+# Each stock is set against twice this many others a day.
+_PAIRINGS = 3
 
 Floats = NDArray[np.float32]
 
@@ -36,11 +40,24 @@ class Parts:
     prior: NDArray[np.float64]
     products: Floats
 
-    def pulls(self, days: NDArray[np.int8]) -> Floats:
-        """Guesses × signs: the field that each guess puts on each sign, given the day's others."""
-        present = days != 0
-        of_fields = np.broadcast_to(self.fields[:, None], (len(self.fields), *days.shape))
-        return np.concatenate([days.astype(np.float32) @ self.couplings, of_fields])[:, present]
+    def leads(self, days: NDArray[np.int8]) -> tuple[Floats, NDArray[np.intp]]:
+        """For random pairs with opposite signs, each guess's log odds that it is this way round.
+
+        Returns guesses × pairs, and each pair's day. Swapping two signs keeps the day's sum, so
+        these odds stay uncertain even where demeaning fixes that sum.
+        """
+        n_days, n = days.shape
+        orders = np.random.default_rng(0).random((n_days, n)).argsort(axis=1)
+        first = np.tile(orders, _PAIRINGS)
+        second = np.hstack([np.roll(orders, 1 + shift, axis=1) for shift in range(_PAIRINGS)])
+        rows = np.broadcast_to(np.arange(n_days)[:, None], first.shape)
+        opposite = days[rows, first] * days[rows, second] < 0
+        rows, first, second = rows[opposite], first[opposite], second[opposite]
+        pulls, signs = days.astype(np.float32) @ self.couplings, days[rows, first]
+        of_couplings = signs * (pulls[:, rows, first] - pulls[:, rows, second])
+        of_couplings += 2 * self.couplings[:, first, second]
+        of_fields = signs * (self.fields[:, first] - self.fields[:, second])
+        return 2 * np.concatenate([of_couplings, of_fields]), rows
 
     def blend(self, weights: NDArray[np.float64]) -> tuple[np.ndarray, np.ndarray]:
         """The fields and couplings with these weights."""
@@ -52,7 +69,7 @@ class Parts:
 def parts_of(days: NDArray[np.int8]) -> Parts:
     """From days × stocks of +1, −1 and 0 for missing, the latest day last."""
     n = days.shape[1]
-    couplings, fields, prior = [np.full((n, n), 1 / n)], [], [0.0]
+    couplings, fields, prior = [], [], []
     products = np.zeros((n, n), np.float32)
     for half_life in HALF_LIVES:
         guesses, field, own = _guesses(days[-6 * half_life :], half_life)
@@ -78,7 +95,8 @@ def _guesses(days: NDArray[np.int8], half_life: int) -> tuple[list[np.ndarray], 
     scaled = (days - means * present) * np.sqrt(weights)[:, None] / (spreads * np.sqrt(own_weight))
     sample, vectors, variances = _cleaned_spectrum(scaled, weights / weights.sum())
     n_days = weights.sum() ** 2 / (weights @ weights)
-    variances += (1 - variances) * _PSEUDO_DAYS / (2 * n_days + _PSEUDO_DAYS)
+    doubt = _PSEUDO_DAYS / (2 * n_days + _PSEUDO_DAYS)
+    variances += (1 - variances) * doubt
     cleaned, precision = (vectors * variances) @ vectors.T, (vectors / variances) @ vectors.T
     # What cleaning took away, as a change of the couplings: noise, and each pair's own bond.
     rest = precision @ (sample - cleaned) @ precision
@@ -100,7 +118,10 @@ def _guesses(days: NDArray[np.int8], half_life: int) -> tuple[list[np.ndarray], 
     ]
     # By linear response, these fields give the means, however strongly the stocks follow a mode.
     fields = precision / units @ means + np.arctanh(means) - means / spreads**2
-    return guesses, fields, cleaned * units + np.outer(means, means)
+    # The sum of all signs was not picked for its variance, so that needs no cleaning.
+    of_sum = (1 - doubt) * sample.sum() + doubt * len(sample)
+    excess = max(of_sum, _LEAST_SUM_VARIANCE) - cleaned.sum()
+    return guesses, fields, (cleaned + excess / sample.size) * units + np.outer(means, means)
 
 
 def _cleaned_spectrum(scaled: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import mscore
+import msfin
 from mscore import InputError, simulate
 from mscore._base.notes import has_note
 from msfin import forecast, out_of_sample
@@ -52,6 +53,13 @@ def test_a_strong_common_move_gets_its_variance():
     signs = dated(np.sign(0.7 * rng.normal(size=(500, 1)) + rng.normal(size=(500, 60))))
     days = forecast(signs).sample(1_000)
     assert days.sum(axis=1).var() == pytest.approx(signs.sum(axis=1).var(), rel=0.2)
+
+
+def test_signs_that_always_balance_still_teach_the_bonds():
+    market = msfin.simulate_market(n_sectors=4, n_days=600)
+    signs = msfin.binarize(market.prices, demean="median")
+    table = out_of_sample(signs, window=200)
+    assert (table["forecast_gain"] > table["uniform_gain"] + 1).all()
 
 
 def test_twins_frozen_stocks_and_ragged_histories(make_signs):
