@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from mscore._base.notes import Note, info, warning
 from mscore._base.text import name_some
-from mscore._data.columns import Column, RawTable, is_gap
-from mscore._data.reading import describes_rows, in_file
+from mscore._data.columns import Column, RawTable, describes_rows, in_file, is_gap
 from mscore._data.samples import Samples
 from mscore._tables import name_key
 
@@ -25,6 +24,10 @@ _VARIABLE_WORDS = re.compile(
 _SAMPLE_WORDS = re.compile(
     r"(sample|subject|participant|respondent|patient|person|case|trial|obs|site|plot)s?(id|name)?"
 )
+_CLUSTER_WORDS = re.compile(
+    r"subj|school|famil|household|clinic|hospital|cent(er|re)|site|cluster|animal|mouse|session"
+)
+_MIN_SUBJECTS = 8
 # The share of variance between subjects that is worth a warning, and its least z-score.
 _NESTED_SHARE, _NESTED_Z = 0.05, 5.0
 _VARIABLES_TESTED = 50
@@ -97,8 +100,7 @@ def nested_notes(samples: Samples, columns: Iterable[Column]) -> list[Note]:
     found = []
     for column in columns:
         sizes = column.counts[column.counts > 0]
-        is_measured = any(isinstance(value, float) and value % 1 for value in column.values[:20])
-        if 1 < len(sizes) <= 0.8 * samples.n_samples and not is_measured:
+        if 1 < len(sizes) <= 0.8 * samples.n_samples and _may_be_subjects(samples, column, sizes):
             share = _share_between(samples, column.codes)
             if share > _NESTED_SHARE:
                 found.append((column.has_row_heading, share, len(sizes), column))
@@ -112,6 +114,18 @@ def nested_notes(samples: Samples, columns: Iterable[Column]) -> list[Note]:
         f"(strata={column.name!r})."
     )
     return [warning("nested-rows", text)]
+
+
+def _may_be_subjects(samples: Samples, column: Column, sizes: NDArray[np.intp]) -> bool:
+    """Rows with one total score are alike too, but holding that fixed would fake bonds."""
+    if column.has_row_heading or _CLUSTER_WORDS.search(str(column.label).casefold()):
+        return True
+    numbers = column.per_row([v if isinstance(v, float) else np.nan for v in column.values], np.nan)
+    if len(sizes) < _MIN_SUBJECTS or np.isnan(numbers).all():
+        return len(sizes) >= _MIN_SUBJECTS
+    in_runs = np.count_nonzero(np.diff(column.codes)) < len(sizes) or np.ptp(sizes) == 0
+    sums = pd.Series(samples.binary.values.sum(axis=1))
+    return bool(in_runs and sums.nunique() > 1 and not abs(sums.corr(pd.Series(numbers))) > 0.5)
 
 
 def _share_between(samples: Samples, codes: NDArray[np.integer]) -> float:

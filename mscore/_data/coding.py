@@ -26,6 +26,8 @@ _STANDARD: tuple[Pair, ...] = ((0.0, 1.0), (-1.0, 1.0))
 _ONE_TWO: Pair = (1.0, 2.0)
 # Cells outside a column's two levels are strays up to this share: if they are all alike, or not.
 _STRAY_SHARES = (0.2, 0.1)
+# A second level that the other columns lack is a slip up to this share.
+_SLIP_SHARE = 0.03
 # A column can have this many codes for "no answer".
 _MOST_CODES = 4
 # Fewer rows could be all 1 or missing by chance.
@@ -172,7 +174,8 @@ def _odd_levels(count: Counter[Value], usual: Pair) -> set[Value]:
     if len(count) == 2:
         low, high = _in_order(count)
         rare = min(count, key=lambda level: (level in usual, count[level]))
-        is_slip = count[rare] == 1 and bool(set(count) & set(usual))
+        most = 1 if (low, high) in known else max(1, _SLIP_SHARE * count.total())
+        is_slip = count[rare] <= most and bool(set(count) & set(usual))
         if is_slip or (low, high) == (-1.0, 0.0):
             return {rare}
         return set(filter(is_no_answer, count)) if _has_code(low, high) else set()

@@ -233,3 +233,14 @@ def index_columns(index: pd.Index) -> list[Column]:
         for level, name in enumerate(index.names)
         if name is not None
     ]
+
+
+def in_file(table: RawTable, note: Note) -> Note:
+    """A note with the name of the file in front, if there is one."""
+    return note.reworded(f"{table.name}: {note}") if table.name else note
+
+
+def describes_rows(table: RawTable, column: Column) -> bool:
+    """Whether a column holds names, row numbers, dates or remarks, unless it is plainly binary."""
+    is_unnamed_first = column.position == 0 and column.label == "" != table.columns[-1].label
+    return is_unnamed_first or column.has_row_heading or column.names_rows

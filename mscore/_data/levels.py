@@ -14,7 +14,7 @@ from mscore._data.columns import Column, RawTable, Value, is_gap, value_of
 from mscore._data.states import MAX_STATES
 
 # The scales of most questionnaires, from low to high.
-_SCALES = [
+_SCALES: list[list[Any]] = [
     scale.split("|")
     for scale in (
         "never|almost never|rarely|seldom|occasionally|sometimes|often|very often|almost always|"
@@ -46,7 +46,7 @@ def cut(numbers: NDArray[np.float64], threshold: float | str) -> NDArray[np.int8
     return np.where(present, np.where(up, 1, -1), 0).astype(np.int8)
 
 
-def far_codes(column: Column) -> list[Value]:
+def far_codes(column: Column) -> list[float]:
     """Values such as 99 or −9 that lie far from the rest of a scale, or are labelled as gaps."""
     scale = sorted(value for value in column.tally if isinstance(value, float))
     plain = [value for value in scale if not is_no_answer(value)]

@@ -1,6 +1,5 @@
 """The one set of rules that finds the variables of a table, whether from a file or from Python."""
 
-import shlex
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -14,16 +13,10 @@ from mscore._base.errors import InputError
 from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.coding import Signs, Strays, code_columns, coding_notes, is_standard
-from mscore._data.columns import Column, RawTable, is_gap, value_of
+from mscore._data.columns import Column, RawTable, describes_rows, in_file, is_gap, value_of
 from mscore._data.levels import as_levels, cut, far_codes
-from mscore._data.states import MAX_STATES
-from mscore._data.validate import NotBinaryError
+from mscore._data.reading_messages import left_out_notes, stray_error, too_few
 from mscore._tables import quoted
-
-_MORE_LEVELS = (
-    "To cut at a value, use --threshold (threshold= in read_table). For more states, use "
-    "variables='categorical' or 'ordinal' (--variables)."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +32,7 @@ class Reading:
     transpose: bool = False
     levels: Sequence[Any] = ()
     variables: str = "binary"
-    signs: Mapping[Hashable, Signs] = field(default_factory=dict)
+    signs: Mapping[Any, Signs] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "missing", "positive", "levels"):
@@ -101,9 +94,9 @@ def read_variables(
     must_say = bool(reading.columns) or reading.variables != "binary"
     refused = [c for c in unexplained if not _is_set_aside(table, c, reading)]
     if len(kept) < min_variables or (refused and must_say):
-        raise _too_few(table, reading, len(kept), refused, min_variables)
+        raise too_few(table, reading.variables, len(kept), refused, min_variables)
 
-    notes = [*_left_out_notes(table, unexplained), *notes]
+    notes = [*left_out_notes(table, unexplained), *notes]
     if n_declared := sum(int((column.codes < 0).sum()) for column in kept):
         text = f"{counted(n_declared, 'cell')} had a missing code: {name_some(reading.missing)}."
         notes.append(info("missing-codes", text))
@@ -115,17 +108,6 @@ def read_variables(
         {labels[column]: each for column, each in signs.items()},
         [*table.notes, *(in_file(table, note) for note in notes)],
     )
-
-
-def in_file(table: RawTable, note: Note) -> Note:
-    """A note with the name of the file in front, if there is one."""
-    return note.reworded(f"{table.name}: {note}") if table.name else note
-
-
-def describes_rows(table: RawTable, column: Column) -> bool:
-    """Whether a column holds names, row numbers, dates or remarks, unless it is plainly binary."""
-    is_unnamed_first = column.position == 0 and column.label == "" != table.columns[-1].label
-    return is_unnamed_first or column.has_row_heading or column.names_rows
 
 
 def _is_set_aside(table: RawTable, column: Column, reading: Reading) -> bool:
@@ -170,7 +152,7 @@ def _read_binary(table: RawTable, columns: list[Column], reading: Reading) -> _R
             signs[column] = coding
             data[column] = column.per_row([coding.get(v, 0) for v in column.values], 0, np.int8)
     if strays:
-        raise _stray_error(table, strays)
+        raise stray_error(table, strays)
     return data, signs, [*notes, *coding_notes(() if reading.signs else signs.items())]
 
 
@@ -231,71 +213,6 @@ def _read_states(table: RawTable, columns: list[Column], reading: Reading) -> _R
     }
     text = f"The levels were put in this order: {'; '.join(sorted(orders)[:6])}."
     return data, {}, [info("level-order", text)] if orders else []
-
-
-def _stray_error(table: RawTable, strays: list[tuple[Column, list[Any]]]) -> InputError:
-    column, values = strays[0]
-    n_more = sum(each.tally[value] for each, odd in strays for value in odd) - 1
-    more = f", nor {counted(n_more, 'other cell')}" if n_more else ""
-    rest = [column.spelled(v) for v in column.tally if v not in values and not is_gap(v)]
-    code = column.cells[column.values.index(values[0])]
-    code = f"{code:g}" if isinstance(code, float) else str(code)
-    flag = code if isinstance(values[0], float) else quoted(code)
-    if values[0] in (0.0, -1.0):
-        more += ": it makes a third state, or mixes two codings"
-    return NotBinaryError(
-        f"{table.first_cell(column, values)} is not a binary value{more}. The rest of the column "
-        f"is {' or '.join(sorted(rest)[:4])}. Correct it, or if it means 'no answer', use "
-        f"--missing={flag} (missing=[{flag}] in read_table). To leave the column out, use "
-        f"--exclude (exclude=). {_MORE_LEVELS}"
-    )
-
-
-def _too_few(
-    table: RawTable, reading: Reading, n_kept: int, measured: list[Column], min_variables: int
-) -> InputError:
-    start = (
-        f"At least {min_variables} variables are needed, but {table.name or 'the data'} has "
-        f"{counted(n_kept, 'variable')}."
-    )
-    if not measured:
-        names = [c.name for c in table.columns if len(c.tally) > 2 and describes_rows(table, c)]
-        aside = f" These describe the rows: {name_some(names)}." * bool(names)
-        return InputError(f"{start}{aside} Give one column per variable and one row per sample.")
-    column, start = measured[0], f" {start}" * (n_kept < min_variables)
-    present = [value for value in column.tally if not is_gap(value)]
-    odd = [value for value in present if value not in (0.0, 1.0)] or present
-    cell, has = table.first_cell(column, odd), counted(len(present), "different value")
-    if reading.variables != "binary":
-        return InputError(
-            f"{cell} is one of {has}, so the column looks like measurements or identifiers. A "
-            f"variable may have up to {MAX_STATES} states, which recur.{start} Group its values, "
-            "or leave it out with --exclude (exclude= in read_table)."
-        )
-    return NotBinaryError(
-        f"{cell} is not a binary value: the column has {has}.{start} {_MORE_LEVELS} Declare "
-        "codes for 'no answer' with --missing (missing= in read_table)."
-    )
-
-
-def _left_out_notes(table: RawTable, left_out: list[Column]) -> list[Note]:
-    names = [c for c in left_out if describes_rows(table, c) or len(c.tally) == 1]
-    measured = [column for column in left_out if column not in names]
-    notes = []
-    if measured:
-        text = (
-            f"Left out, for not having two levels: {name_some((c.name for c in measured), 30)}. "
-            f"To hold one fixed, use --method cavity --covariates {shlex.quote(measured[0].name)} "
-            f"(covariates={measured[0].name!r}). {_MORE_LEVELS}"
-        )
-        notes.append(warning("left-out", text))
-    if names:
-        text = (
-            "A column that names or describes the rows is not treated as a variable: "
-            f"{name_some(column.name for column in names)}."
-        )
-        notes.append(info("row-names", text))
-    return notes
 
 
 def _labels(table: RawTable, kept: list[Column]) -> list[Hashable]:

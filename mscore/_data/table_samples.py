@@ -11,8 +11,8 @@ from mscore._base.errors import InputError
 from mscore._base.notes import Note, as_note, warning
 from mscore._base.text import counted, name_some
 from mscore._data.arrangement import nested_notes, sideways_notes, transposed
-from mscore._data.columns import Column, RawTable, index_columns, is_gap, value_of
-from mscore._data.reading import Reading, Variables, as_list, in_file, read_variables
+from mscore._data.columns import Column, RawTable, in_file, index_columns, is_gap, value_of
+from mscore._data.reading import Reading, Variables, as_list, read_variables
 from mscore._data.row_data import with_row_data
 from mscore._data.samples import Samples
 from mscore._data.states import as_states

@@ -149,7 +149,8 @@ def _draw_networks(networks: dict[str, Network], panels: Any) -> None:
     """On one layout: that of the bonds of them all."""
     some = next(iter(networks.values()))
     first, second = np.nonzero(np.triu(np.any([each.adjacency for each in networks.values()], 0)))
-    positions = layout(replace(some, bonds=Bonds(first, second, {"sign": np.ones(len(first))})))
+    ends = first.astype(np.int32), second.astype(np.int32)
+    positions = layout(replace(some, bonds=Bonds(*ends, {"sign": np.ones(len(first))})))
     for ax, (name, network) in zip(panels, networks.items(), strict=True):
         plot_network(network, ax=ax, positions=positions)
         ax.set_title(plain(name, limit=30))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mscore._base.limits import require_memory
 from mscore._base.notes import Note, warning
 from mscore._data.pairs import count_pairs
 from mscore._trust.contrast import (
@@ -26,16 +27,17 @@ from mscore._trust.resampling import MIN_BLOCKS, block_sizes
 # The level is split between the search for a few large changes, and that for many small ones.
 _SHARE_FOR_FEW = 0.6
 # Rows are summed in this many runs: enough to weigh the pairs' dependence, or to measure errors.
-_RUNS, _RUNS_FOR_ERRORS, _MOST_PARTS = 64, 256, 50_000_000
+_RUNS, _RUNS_FOR_ERRORS, _MOST_PARTS = 64, 256, 30_000_000
+_BYTES_PER_PAIR, _BYTES_PER_PART = 150, {False: 16, True: 48}  # by whether the test is direct
 # Fewer rows cannot show that they depend on each other.
 _SERIAL_MIN_ROWS = 50
 
 
 def run_sizes(n_rows: int, n_variables: int, block: int | None, paired: bool) -> Sizes:
     """The lengths of the runs of rows whose parts in each test are kept."""
-    is_small = count_pairs(n_variables) * _RUNS_FOR_ERRORS <= _MOST_PARTS
-    most = _RUNS_FOR_ERRORS if (block or paired) and is_small else _RUNS
-    count = min(most, n_rows // (block or 1))
+    wanted = _RUNS_FOR_ERRORS if block or paired else _RUNS
+    affordable = max(wanted // 4, _MOST_PARTS // count_pairs(n_variables))
+    count = min(wanted, affordable, n_rows // (block or 1))
     return np.diff(np.arange(count + 1) * n_rows // count)
 
 
@@ -104,8 +106,8 @@ class SummedChange:
     def add(self, between: tuple[int, int], contrast: Contrast, allowance: Allowance) -> None:
         # A pair with few coincidences has a wild z, and is left to its exact test.
         weight = contrast.information / (contrast.information + 1)
-        self.excess += weight @ (contrast.z**2 - allowance.expected)
-        self.variance += weight**2 @ (contrast.spread * allowance.expected**2)
+        self.excess += float(weight @ (contrast.z**2 - allowance.expected))
+        self.variance += float(weight**2 @ (contrast.spread * allowance.expected**2))
         parts = allowance.parts * np.sqrt(weight, dtype=np.float32)
         runs = np.flatnonzero(np.isin(self.groups, between) | self.paired)
         self.form[np.ix_(runs, runs)] += parts @ parts.T
@@ -130,7 +132,7 @@ class SummedChange:
         for done in range(0, n_flips, 1000):
             signs = rng.choice([-1.0, 1.0], (min(1000, n_flips - done), len(form)))
             sums = ((signs @ form) * signs).sum(axis=1) * math.sqrt(scale)
-            n_beyond += np.count_nonzero(sums >= self.excess)
+            n_beyond += int((sums >= self.excess).sum())
         return (1 + n_beyond) / (1 + n_flips)
 
 
@@ -147,11 +149,18 @@ def contrast_groups(
     values: list[Values], direct: bool, paired: bool, block: int | None, workers: dict[str, Any]
 ) -> Tests:
     """Compare each group with each other."""
-    sizes = [run_sizes(*rows.shape, block, paired) for rows in values]
+    sizes = [run_sizes(len(rows), rows.shape[1], block, paired) for rows in values]
+    n = values[0].shape[1]
+    n_runs = sum(sorted(map(len, sizes))[-2:])
+    require_memory(
+        count_pairs(n) * (_BYTES_PER_PAIR * len(values) + _BYTES_PER_PART[bool(direct)] * n_runs),
+        f"Comparing every pair of {n:,} variables",
+        "Compare fewer variables.",
+    )
     between = list(combinations(range(len(values)), 2))
     summed = SummedChange([len(runs) for runs in sizes], paired)
-    couplings = np.zeros((len(values), count_pairs(values[0].shape[1])))
-    p_values, crowded = [], set()
+    couplings = np.zeros((len(values), count_pairs(n)))
+    p_values, crowded = [], set[int]()
     for one, other in between:
         two = [values[one], values[other]], [sizes[one], sizes[other]]
         contrast = direct_contrast(*two, **workers) if direct else pairwise_contrast(*two)

@@ -11,11 +11,9 @@ import pandas as pd
 
 from mscore._base.checks import require_integer, require_number
 from mscore._base.errors import InputError
-from mscore._base.limits import require_memory
 from mscore._base.notes import Note, as_note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.network import Bonds, Network
-from mscore._data.pairs import count_pairs
 from mscore._data.reading import Reading
 from mscore._data.samples import Samples
 from mscore._data.table_samples import table_samples
@@ -36,7 +34,6 @@ from mscore._trust.odds_ratios import Floats, pair_indices
 from mscore._trust.resampling import MIN_BLOCKS, benjamini_hochberg
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
-_BYTES_PER_PAIR, _BYTES_PER_PART = 300, 12
 # Warnings about a group's rows that bear on the tests as much as on its network.
 _ON_THE_ROWS = ("few-rows", "repeated-rows", "skip-pattern", "selected-on-sum")
 
@@ -175,12 +172,7 @@ def compare_groups(
     groups = lined_up(groups, paired)
     called = {name: f"the {name} data set" if name in _ORDINALS else name for name in groups}
     values = {called[name]: samples.values for name, samples in groups.items()}
-    n, block = next(iter(groups.values())).n_variables, _checked_block(block, values)
-    require_memory(
-        count_pairs(n) * (_BYTES_PER_PAIR + _BYTES_PER_PART * 128 * (1 + direct)),
-        f"Comparing every pair of {n:,} variables",
-        "Compare fewer variables.",
-    )
+    block = _checked_block(block, values)
     length, notes = choose_block(values, block)
     rows = list(values.values())
     if block == 1:  # runs of sorted rows would look dependent

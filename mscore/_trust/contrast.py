@@ -62,7 +62,7 @@ class Scatter:
     def is_notable(self, factor: float, n_variables: int) -> bool:
         """Whether ``mean`` or ``carry_over``, or their product, is clearly above 1."""
         # Pairs that share a variable move together, so count no more pairs than variables.
-        n_estimates = len(self.parts) * max(1, min(n_variables, np.count_nonzero(self.within)))
+        n_estimates = len(self.parts) * max(1, min(n_variables, int((self.within > 0).sum())))
         return factor > _NOTABLE_INFLATION + 4 * math.sqrt(4 / n_estimates)
 
 
@@ -102,7 +102,7 @@ class Allowance:
 def allow_for_rows(contrast: Contrast, *, blocks: bool, paired: bool) -> Allowance:
     """Widen the tests for runs of dependent rows, or narrow them for rows that come in pairs."""
     scatters, shares = contrast.scatters, contrast.shares
-    signed = np.sqrt(shares).astype(np.float32) * np.float32([[1], [-1]])
+    signed = (np.sqrt(shares) * [[1], [-1]]).astype(np.float32)
     parts = [scatter.parts * weight for scatter, weight in zip(scatters, signed, strict=True)]
     if paired:
         both = Scatter(parts[0] + parts[1])

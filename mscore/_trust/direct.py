@@ -51,7 +51,7 @@ def direct_contrast(values: list[Values], sizes: list[Sizes], **workers: Any) ->
     both = measures[first, :, second].T * weights[0] + measures[second, :, first].T * weights[1]
     z, tail_z, information, spread, share, realised = both[:6]
     # Neighbours too weak to be chosen leave the scores more variable than the regressions say.
-    weight = information / (information + 1)
+    weight = information / (information + 1) * (np.abs(z) < 3)  # a real change is no noise
     widening = np.sqrt(max(1.0, weight @ realised / max(weight.sum(), 1e-12)))
     ends = parts[first, :, second].T, parts[second, :, first].T
     mean = (ends[0] * weights[0] + ends[1] * weights[1]).astype(np.float32)

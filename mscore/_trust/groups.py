@@ -10,8 +10,8 @@ import pandas as pd
 from mscore._base.errors import InputError
 from mscore._base.notes import Note, warning
 from mscore._base.text import counted, name_some
-from mscore._data.columns import RawTable
-from mscore._data.reading import Reading, in_file, read_variables
+from mscore._data.columns import RawTable, in_file
+from mscore._data.reading import Reading, read_variables
 from mscore._data.samples import Samples
 from mscore._data.table_samples import arrangement_notes, as_raw, as_read, row_frame
 from mscore._tables import table_stem
@@ -43,7 +43,7 @@ def read_groups(
         samples = as_read(found, reading)
         others = [column for column in found.others if column not in taken]
         notes = arrangement_notes(replace(samples, strata=codes + 1), table, others)
-        if n_unlabelled := np.count_nonzero(codes < 0):
+        if n_unlabelled := int((codes < 0).sum()):
             text = f"Left out {counted(n_unlabelled, 'row')} with a gap in {group}."
             notes.append(in_file(table, warning("rows-left-out", text)))
         samples = _noted(samples, notes)

@@ -184,6 +184,9 @@ def test_nested_rows_are_noticed_only_if_they_resemble_each_other(either):
         frame = pd.DataFrame(rng.logistic(size=(600, 5)) < level).add_prefix("v")
         text = note(either(frame.assign(subject=subject)), "nested-rows")
         assert ("--strata subject" in text) == warns
+        assert bool(note(either(frame.assign(code=subject)), "nested-rows")) == warns
+    scored = frame.assign(total=frame.sum(axis=1) + frame["v0"] * 3).sort_values("total")
+    assert not note(either(scored), "nested-rows")
 
 
 @pytest.mark.parametrize("convert", [pa.table, pl.from_pandas, dict, pd.DataFrame.to_records])
