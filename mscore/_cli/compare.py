@@ -8,7 +8,6 @@ import click
 from mscore._base.errors import InputError
 from mscore._cli import common as cli
 from mscore._cli.reading import open_file, print_choices, reading_options
-from mscore._methods.options import Options
 from mscore._run.command import command_line
 
 
@@ -66,10 +65,10 @@ def compare(
     from mscore._files.formats import write_csv, write_summary
     from mscore._files.output import check_writable, write_folder
     from mscore._files.storage import node_table
-    from mscore._trust.compare import compare_groups
+    from mscore._trust.compare import compare_groups, comparison_options
     from mscore._trust.groups import read_groups
 
-    options = Options(**(inference or ({"method": "cavity"} if plan["direct"] else {})))
+    options = comparison_options(**(inference or ({"method": "cavity"} if plan["direct"] else {})))
     if (len(tables) == 1) != (group is not None):
         raise InputError("Give two or more tables, or one table and --group COLUMN.")
     check_writable(out, ("pairs.csv", "edges.csv", "nodes.csv", "summary.json", "report.html"))

@@ -12,7 +12,7 @@ from mscore._data.validate import NotBinaryError
 from mscore._tables import quoted
 
 _MORE_LEVELS = (
-    "To cut at a value, use --threshold (threshold= in read_table). For more states, use "
+    "To cut at a value, use --threshold (threshold= in read_table). For more states, infer takes "
     "variables='categorical' or 'ordinal' (--variables)."
 )
 
@@ -38,8 +38,9 @@ def stray_error(table: RawTable, strays: list[tuple[Column, list[Any]]]) -> Inpu
 def too_few(
     table: RawTable, variables: str, n_kept: int, measured: list[Column], min_variables: int
 ) -> InputError:
+    needed = "one variable is" if min_variables == 1 else f"{min_variables} variables are"
     start = (
-        f"At least {min_variables} variables are needed, but {table.name or 'the data'} has "
+        f"At least {needed} needed, but {table.name or 'the data'} has "
         f"{counted(n_kept, 'variable')}."
     )
     if not measured:

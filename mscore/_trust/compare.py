@@ -134,7 +134,7 @@ def compare(
     >>> changed[["source", "target"]].to_numpy().tolist()
     [[0, 1]]
     """
-    inference, tables = Options(**options), (first, second, *others)
+    inference, tables = comparison_options(**options), (first, second, *others)
     names = _ORDINALS if len(tables) <= len(_ORDINALS) else map(str, range(1, len(tables) + 1))
     groups = {}
     for name, table in zip(names, tables, strict=False):
@@ -145,6 +145,17 @@ def compare(
     plan = {"block": block, "fdr": fdr, "n_permutations": n_permutations, "seed": seed}
     workers = {"n_jobs": n_jobs, "client": client}
     return compare_groups(groups, inference, direct=direct, paired=paired, **plan, **workers)
+
+
+def comparison_options(**given: Any) -> Options:
+    """``infer``'s options, if the tests extend to their kind of variables."""
+    options = Options(**given)
+    if options.variables != "binary":
+        raise InputError(
+            f"compare needs binary variables, not variables={options.variables!r}. Cut them with "
+            "--threshold (threshold= in read_table)."
+        )
+    return options
 
 
 def compare_groups(
@@ -164,11 +175,6 @@ def compare_groups(
     n_permutations = require_integer("n_permutations", n_permutations, minimum=19)
     seed = require_integer("seed", seed, minimum=0)
     worker_count(workers.get("n_jobs"))
-    if options.variables != "binary":
-        raise InputError(
-            f"compare needs binary variables, not variables={options.variables!r}. Cut them with "
-            "--threshold (threshold= in read_table)."
-        )
     groups = lined_up(groups, paired)
     called = {name: f"the {name} data set" if name in _ORDINALS else name for name in groups}
     values = {called[name]: samples.values for name, samples in groups.items()}
