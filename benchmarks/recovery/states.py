@@ -183,7 +183,7 @@ _PARTS = ("networks", "items", "noise", "PF00014", "PF13354")
     type=click.Path(path_type=Path, exists=True, file_okay=False),
     help="The folder of real data. Without it only the simulations run.",
 )
-@click.option("--seeds", default=20, show_default=True, help="Simulated data sets in each case.")
+@click.option("--seeds", default=10, show_default=True, help="Simulated data sets in each case.")
 def main(parts: tuple[str, ...], data: Path | None, seeds: int) -> None:
     for method in _METHODS:  # compile before anything is timed
         mscore.infer([[0, 0], [1, 1], [2, 2]] * 9, method=method, variables="categorical")

@@ -62,4 +62,5 @@ def _are_copies(samples: Samples, weight: float) -> bool:
     if weight >= 1 or not _are_shares(np.full(samples.n_samples, weight)):
         return False
     repeats = np.unique(samples.values, axis=0, return_counts=True)[1]
-    return not (repeats % round(1 / weight)).any()
+    # A few counts can share a divisor by chance.
+    return len(repeats) >= _FEWEST_GROUPS and not (repeats % round(1 / weight)).any()

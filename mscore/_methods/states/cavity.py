@@ -138,7 +138,7 @@ class StatesModel:
         """Redraw missing values, so that a variable screens its neighbours even where unseen."""
         coded, fields, values = self.coded, self.state.fields, self.state.values
         bonded = pairs.levels != NO_BOND
-        for i in np.flatnonzero(~self.state.complete):
+        for i in np.flatnonzero(~self.state.complete).tolist():
             own, missing = fields[coded.states(i)], coded.codes[i] < 0
             weights, x = coded.weights * ~missing, self.state.ends[0, : len(own)]
             counts = self.shares[coded.states(i)] * weights.sum(dtype=float)

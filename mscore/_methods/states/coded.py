@@ -1,6 +1,6 @@
 """Samples with several states, in the form that the kernels read."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,8 +58,8 @@ def code_samples(samples: Samples, ordinal: bool) -> Coded:
         code_of[places[i] + 1] = np.arange(len(seen))
         codes[i] = code_of[samples.values[:, column]]
 
-    weights = np.ones(samples.n_samples) if samples.weights is None else samples.weights
-    squares = weights**2 if weights.max(initial=0) > 1 else np.empty(0)
+    weights: Any = np.ones(samples.n_samples) if samples.weights is None else samples.weights
+    squares: Any = weights**2 if weights.max(initial=0) > 1 else np.empty(0)
     if codes.size and codes.min() >= 0:
         rows = np.ascontiguousarray(codes.T).view(f"V{len(columns)}").ravel()
         _, first, row_of = np.unique(rows, return_index=True, return_inverse=True)

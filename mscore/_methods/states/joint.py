@@ -7,11 +7,12 @@ Where few rows agree, the two predictions are alike and the bond stands.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from mscore._methods.states.coded import Coded, Indices
-from mscore._methods.states.rows import BLOCK, Floats, predict
+from mscore._methods.states.rows import BLOCK, Floats, Singles, predict
 from mscore._methods.states.sweep import State
 
 # The share of false bonds is learned as if this many more bonds had been found real.
@@ -50,7 +51,7 @@ def chances_real(
     return dict(zip(log_ratios, ((1 - false) / (1 - share)).clip(max=1), strict=True))
 
 
-def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Floats, others: Indices) -> float:
+def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Singles, others: Indices) -> float:
     """ln P(how far i follows j within the strata | the fitted bond) / P(the same | none)."""
     rows = np.flatnonzero((coded.codes[i] >= 0) & (coded.codes[j] >= 0))
     _, strata, sizes = np.unique(others[rows], return_inverse=True, return_counts=True)
@@ -59,14 +60,14 @@ def _log_ratio(coded: Coded, i: int, j: int, theta: Floats, x: Floats, others: I
         return 0.0
     weights, totals = coded.weights[rows], np.bincount(strata, coded.weights[rows])[strata]
 
-    def means(lines: Floats) -> Floats:
+    def means(lines: Any) -> Floats:
         return np.array([np.bincount(strata, weights * line)[strata] for line in lines]) / totals
 
     seen = coded.codes[i, rows] == np.arange(len(x))[:, None]
     pull = theta[:, coded.codes[j, rows]]
     pull -= means(pull)
 
-    def moments(p: Floats) -> tuple[float, float]:
+    def moments(p: Any) -> tuple[float, float]:
         mean = (p * pull).sum(axis=0)
         return mean @ weights, ((p * pull**2).sum(axis=0) - mean**2) @ weights
 

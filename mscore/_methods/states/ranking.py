@@ -31,7 +31,7 @@ def centred_blocks(coded: Coded, shares: Floats) -> Iterator[tuple[slice, Single
         rows = slice(start, start + size)
         codes = coded.codes[variable, rows]
         scale = np.sqrt(coded.weights[rows]) * (codes >= 0)
-        yield rows, ((codes == code[:, None]) - np.float32(shares)[:, None]) * scale, scale
+        yield rows, ((codes == code[:, None]) - shares.astype(np.float32)[:, None]) * scale, scale
 
 
 @one_blas_thread()
@@ -50,7 +50,7 @@ def direct_scores(coded: Coded) -> Floats:
     factor, invert = get_lapack_funcs(("potrf", "potri"), (matrix,))
     inverse = invert(factor(matrix.T, overwrite_a=True)[0], overwrite_c=True)[0]  # upper triangle
     # A rare state's couplings are mostly noise, and count for less.
-    trust = np.float32(shares**0.25)
+    trust = shares.astype(np.float32) ** 0.25
     inverse *= inverse * trust * trust[:, None]
     squares = np.triu(np.add.reduceat(np.add.reduceat(inverse, starts), starts, axis=1), 1)
     norms = np.sqrt(squares + squares.T, dtype=float)

@@ -122,7 +122,7 @@ def _in_given_order(
         a, b, table = coded.columns[i], coded.columns[j], table[orders[i]][:, orders[j]]
         if len(coded.scores):
             u, v = coded.scores[coded.states(i)], coded.scores[coded.states(j)]
-            table = np.float32(found.coupling[at] * np.outer(u, v))
+            table = (found.coupling[at] * np.outer(u, v)).astype(np.float32)
         else:
             table = table * np.float32(found.probability[at])
         placed[min(a, b), max(a, b)] = table if a < b else table.T

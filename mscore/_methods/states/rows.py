@@ -17,10 +17,10 @@ Floats = NDArray[np.float64]
 
 # Rows handled at once: they stay in cache, and their sums keep their precision.
 BLOCK = 256
-_ZERO, _HALF, _ONE = np.float32([0, 0.5, 1])
-_LOWEST, _SIXTEENTH, _TENTH, _C120 = np.float32([-25, 1 / 16, 1 / 10, 1 / 120])
-_LN2, _THIRD, _FIFTH, _SEVENTH = np.float32([math.log(2), 1 / 3, 1 / 5, 1 / 7])
-_ROOT_HALF_BITS, _MANTISSA = np.int32([0x3F3504F3, 23])
+_ZERO, _HALF, _ONE = map(np.float32, (0, 0.5, 1))
+_LOWEST, _SIXTEENTH, _TENTH, _C120 = map(np.float32, (-25, 1 / 16, 1 / 10, 1 / 120))
+_LN2, _THIRD, _FIFTH, _SEVENTH = map(np.float32, (math.log(2), 1 / 3, 1 / 5, 1 / 7))
+_ROOT_HALF_BITS, _MANTISSA = map(np.int32, (0x3F3504F3, 23))
 
 #: For kernels that only kernels call, and that allocate nothing. They compile much faster so.
 inner = kernel(fastmath=True, no_cpython_wrapper=True, _nrt=False)
@@ -157,7 +157,7 @@ def _weighted_logs(weights: Singles, scratch: Singles) -> float:
         s = (mantissas[t] - _ONE) / (mantissas[t] + _ONE)
         series = s * (_ONE + s * s * (_THIRD + s * s * (_FIFTH + s * s * _SEVENTH)))
         total += weights[t] * (exponents[t] * _LN2 + series + series)
-    return total
+    return float(total)
 
 
 @inner

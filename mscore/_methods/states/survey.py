@@ -53,13 +53,15 @@ def _slopes(coded: Coded, fields: Singles, shares: Floats) -> tuple[Singles, Sin
         for i in range(len(coded.codes)):
             own = expected[coded.states(i)]
             predict(own, np.zeros(len(own)), own, scratch)
-        expected -= np.float32(shares)[:, None]
+        expected -= shares.astype(np.float32)[:, None]
         expected *= scale
         for spread, part, combine in zip(
             spreads, (seen, expected), (np.add, np.subtract), strict=True
         ):
             if len(coded.scores):
-                part = np.add.reduceat(part * np.float32(coded.scores)[:, None], coded.starts[:-1])
+                part = np.add.reduceat(
+                    part * coded.scores.astype(np.float32)[:, None], coded.starts[:-1]
+                )
             combine(slopes, part @ part.T, out=slopes)
             spread += np.einsum("at,at->a", part, part)
     return slopes, spreads / np.float32(coded.n_effective**0.5)
