@@ -87,6 +87,13 @@ def score(found: Any, truth: Any) -> Score:
     -------
     Score
         With ``tpr``, ``tnr``, ``fpr``, ``fnr``, ``precision``, ``f1`` and the counts behind them.
+
+    Examples
+    --------
+    >>> import networkx as nx, mscore
+    >>> result = mscore.score(nx.path_graph(4), nx.cycle_graph(4))
+    >>> result.precision, result.tpr
+    (1.0, 0.75)
     """
     labels = _labels_of(found) or _labels_of(truth) or range(max(np.shape(found), default=0))
     return _compare(_bond_codes(found, labels), _bond_codes(truth, labels), len(labels))
@@ -142,6 +149,14 @@ def roc_curve(
     -------
     DataFrame
         A row per value: ``epsilon`` or ``penalty``, then the rates and counts of :func:`score`.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> graph = mscore.simulate.dimers(6)
+    >>> data = mscore.simulate.planted_model(graph).sample(300, seed=0)
+    >>> mscore.roc_curve(data, graph, values=[1e-200, 0.01])["tpr"].tolist()
+    [0.0, 1.0]
     """
     require_choice("method", method, ("ms", "plm"))
     samples = as_samples(data)

@@ -56,7 +56,7 @@ def test_the_report_lists_the_bonds_as_text(table, tmp_path, open_report, method
     run("infer", table, "--out", tmp_path, "--method", method)
     page = open_report(tmp_path / "report.html")
     assert f"joins {LABELS[0]} and {LABELS[1]}" in page.inner_text("#findings")
-    assert page.locator("tbody tr").count() == mscore.load(tmp_path).n_bonds
+    assert page.locator("tbody").first.locator("tr").count() == mscore.load(tmp_path).n_bonds
     assert page.locator("tbody td").all_text_contents()[:2] == LABELS[:2]
     assert f"--method {method}" in page.inner_text("#settings")
 
