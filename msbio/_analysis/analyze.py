@@ -185,6 +185,7 @@ def analyze(
             *shared_spikes.shared_spike_notes(shared, has_tetrodes="tetrode" in units),
             *own,
             *read,
+            *notes.crowd_notes(pooled, binned, moved),
             *notes.jitter_notes(pooled, surrogate, layout.noun),
             *notes.null_notes(inference, nulls),
             *notes.method_notes(inference, pooling, layout.noun),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from msbio._analysis.cells import ANALYSED, COLLAPSED, SATURATED
 from msbio._analysis.comparison import method_name
+from msbio._data.binning import Binned
 from mscore._base.notes import Note, as_note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.network import Network
@@ -15,6 +16,8 @@ from mscore._methods.stratified import PackedStrata
 _LARGE_NULL_SHARE = 0.1
 # Fewer doubtful bonds than this are told of in the findings, and need no warning.
 _FEW_BONDS = 5
+# Bins in which most units fire stand out if they are this many times commoner than by chance.
+_CROWD_RATIO = 10
 # A unit that fires in more of the bins than this loses much by being made binary.
 _BUSY_SHARE = 0.5
 
@@ -61,6 +64,25 @@ def _is_large(null: int, real: int) -> bool:
 
 def _share(null: int, real: int) -> str:
     return f"about {null / real:.0%}" if null < real else "all"
+
+
+def crowd_notes(pooled: Network, binned: Binned, jittered: Binned) -> list[Note]:
+    """Warn of events that are too wide to be sure artefacts, and too brief for the windows."""
+
+    def n_crowded(each: Binned) -> int:
+        rows = np.concatenate([rows[np.diff(rows, prepend=-1) > 0] for rows in each._spike_rows])
+        return int(np.count_nonzero(np.bincount(rows) > each.n_units / 2))
+
+    if pooled.bonds.columns["robust"].sum() < max(_FEW_BONDS, binned.n_units):
+        return []
+    real, null = n_crowded(binned), n_crowded(jittered)
+    text = (
+        f"Most units fire together in {counted(real, 'time bin')}, against {null:,} for jittered "
+        "spikes. Such brief events, whether artefacts or bursts of the population, give robust "
+        "bonds among all who take part. Select the time without them, or use method 'cavity' with "
+        "hidden='auto' (--method cavity --hidden auto)."
+    )
+    return [warning("crowded_bins", text)] if real >= _CROWD_RATIO * (null + 1) else []
 
 
 def busy_notes(labels: pd.Index, strata: PackedStrata, options: Options) -> list[Note]:

@@ -8,7 +8,7 @@ import numpy as np
 from mscore._data.bits import from_words, popcount
 from mscore._data.matrices import bond_probability
 from mscore._data.network import Bonds
-from mscore._methods.ms.pair_scores import Table, score_rows
+from mscore._methods.ms.pair_scores import Table, lay_out, score_rows
 from mscore._methods.ms.prior import fixed_odds, self_consistent_odds, self_consistent_state
 from mscore._methods.ms.select import describe_bonds
 from mscore._methods.options import Options
@@ -67,7 +67,9 @@ def _scan(
                 own_up[word, a] = up[members[a], starts[s] + word]
                 own_present[word, a] = present[members[a], starts[s] + word]
         cut = from_words(own_up, own_present, n_rows[s])
-        score_rows(cut, first_row, m, _table(cut.n_up, cut.n_rows), exact, factors, positive[:0])
+        rank, offsets, n_entries = lay_out(cut.n_up, cut.n_rows, np.int64(_MOST_TABLE_ENTRIES))
+        table = Table(rank, offsets, np.zeros(n_entries if n_entries <= _MOST_TABLE_ENTRIES else 0))
+        score_rows(cut, first_row, m, table, exact, factors, positive[:0])
 
         n_positive = 0
         for at in range(m * (m - 1) // 2):
@@ -87,22 +89,6 @@ def _scan(
                     n_found += 1
                 at += 1
     return found[:n_found]
-
-
-@kernel
-def _table(n_up: np.ndarray, n_rows: int) -> Table:
-    """An unfilled table over these margins, which recur where +1 is rare; else an empty one."""
-    rank, margins, n = np.full(n_rows + 1, -1), np.empty(len(n_up), np.int64), 0
-    for count in n_up:
-        if rank[count] < 0:
-            rank[count], margins[n] = n, count
-            n += 1
-    offsets, size = np.empty((n, n), np.int64), 0
-    for a in range(n):
-        for b in range(a + 1):
-            offsets[a, b] = offsets[b, a] = size
-            size += min(margins[a], margins[b]) + 1
-    return Table(rank, offsets, np.zeros(size if size <= _MOST_TABLE_ENTRIES else 0))
 
 
 @kernel

@@ -23,6 +23,8 @@ def test_flekken_with_the_defaults(flekken):
     assert (study.pooled.n_bonds, study.n_cell_bonds) == (790, 5438)
     assert study.summary()["n_bonds_robust"] > 400
     assert study.n_robust_jitter_null <= 2 < 20 < study.n_bonds_jitter_null
+    warned = [note.code for note in study.notes if note.level == "warning"]
+    assert warned == ["shared_spikes", "not_robust", "triangles"]
     kept_once = msbio.analyze(flekken, drop_shared_spikes=True)
     assert kept_once.tetrode_test().z_permutation == pytest.approx(0.6, abs=0.2)
 

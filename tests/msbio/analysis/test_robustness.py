@@ -81,6 +81,12 @@ def test_the_jitter_null_fails_where_the_windows_do():
     assert has_note(study.notes, "robust_null")
 
 
+def test_brief_bursts_of_the_population_are_warned_of():
+    draft = Draft(0, **SMALL)
+    draft.rates[:, np.repeat(draft.rng.random(20_000) < 0.005, 5)] = 150
+    assert has_note(msbio.analyze(draft.recording()).notes, "crowded_bins")
+
+
 def test_excess_and_variance_are_hypergeometric_with_missing_bins_and_strata(monkeypatch):
     monkeypatch.setattr("msbio._analysis.windows._STEP_SCORE", np.inf)
     rng = np.random.default_rng(0)
