@@ -24,7 +24,7 @@ from mscore._run.parallel import parallel_map
 
 # No seed from here on was used to develop a method.
 FIRST_SEED = 1000
-PROBABILITY_EDGES = np.array([0, 0.02, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
+PROBABILITY_EDGES = np.array([0, 0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ _BOTH_SUITES = (*SUITES["paper"], *SUITES["uneven"])
 STUDIES = {
     "paper": Study(SUITES["paper"], peers.WITH_ORACLE),
     "uneven": Study(SUITES["uneven"], peers.WITH_ORACLE),
+    "further": Study(tuple(families.FURTHER), peers.WITH_ORACLE),
+    "dense": Study((families.DENSE,), peers.TUNING_FREE, (400,)),
     "unseen": Study(tuple(families.UNSEEN), peers.WITH_ORACLE),
     "abess": Study(_BOTH_SUITES, peers.WITH_ABESS, n_seeds=2, n_spins=16),
     "large": Study(_BOTH_SUITES, peers.TUNING_FREE, (2000, 20_000), n_seeds=2),
@@ -96,9 +98,16 @@ def summaries(scores: pd.DataFrame, measure: str) -> Iterator[pd.DataFrame]:
     yield means("family")
 
 
+def calibration(tallies: pd.DataFrame) -> pd.DataFrame:
+    """By band of probability: its pairs, their mean probability, and the share that are bonds."""
+    sums = tallies.groupby("above").sum()
+    lines = {"Stated": sums.expected / sums.pairs, "Bonds": sums.bonds / sums.pairs}
+    return pd.DataFrame(lines | {"Pairs": sums.pairs}).T
+
+
 def markdown(table: pd.DataFrame) -> str:
     rows = [["Method", *table.columns], ["---"] * (1 + table.shape[1])]
-    rows += [[name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows()]
+    rows += [[name, *(f"{value:.3f}" for value in row)] for name, row in table.iterrows()]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
@@ -126,18 +135,22 @@ def main() -> None:
     parser.add_argument("studies", nargs="+", choices=list(STUDIES))
     parser.add_argument("--out", type=Path, required=True, help="folder for the CSVs and the plot")
     parser.add_argument("--jobs", type=int, help="workers; by default every core")
+    parser.add_argument("--seeds", type=int, help="data sets of each family, for a shorter run")
+    parser.add_argument("--no-peers", action="store_true", help="run cavity selection alone")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     for_plot = []
     for name in arguments.studies:
-        study = STUDIES[name]
+        study = replace(STUDIES[name], n_seeds=arguments.seeds or STUDIES[name].n_seeds)
+        if arguments.no_peers:
+            ours = {key: one for key, one in study.methods.items() if key.startswith("Cavity")}
+            study = replace(study, methods=ours)
         scores, tallies = run(study, n_jobs=arguments.jobs)
         scores.to_csv(arguments.out / f"{name}.csv", index=False)
         tables = map(markdown, summaries(scores, study.measure))
         print(f"## {name}: mean {study.measure}", *tables, sep="\n\n")
-        sure = tallies[tallies.above >= 0.9].sum()
-        print(f"\nOf {sure.pairs:,.0f} pairs over 0.9, {sure.bonds:,.0f} are bonds.\n", flush=True)
-        if study.methods is peers.WITH_ORACLE:
+        print("", markdown(calibration(tallies)), "", sep="\n", flush=True)
+        if STUDIES[name].methods is peers.WITH_ORACLE:
             for_plot.append(tallies)
     if for_plot:
         plot_calibration(pd.concat(for_plot), arguments.out / "calibration.png")

@@ -23,8 +23,8 @@ def _assemblies(rng: Generator) -> IsingModel:
     return IsingModel(0.85 * couplings.sum(axis=1) - rng.uniform(0.8, 1.2, 80), couplings)
 
 
-# Cavity selection was not developed on any of these.
-UNSEEN: dict[str, Callable[[Generator], IsingModel]] = {
+# Cavity selection's prior was tuned on these and on the suites, with other seeds.
+FURTHER: dict[str, Callable[[Generator], IsingModel]] = {
     "scale-free": lambda rng: planted_model(
         nx.barabasi_albert_graph(100, 2, seed=_seed(rng)), couplings="uneven", beta=0.3, seed=rng
     ),
@@ -45,16 +45,57 @@ UNSEEN: dict[str, Callable[[Generator], IsingModel]] = {
     "assemblies": _assemblies,
 }
 
+
+def _drawn(graph: nx.Graph, sizes: Callable[[int], np.ndarray], fields: np.ndarray) -> IsingModel:
+    couplings = np.zeros((len(graph), len(graph)))
+    first, second = np.array(nx.convert_node_labels_to_integers(graph).edges).T
+    couplings[first, second] = couplings[second, first] = sizes(len(first))
+    return IsingModel(fields, couplings)
+
+
+def _symptoms(rng: Generator, n: int, density: float, low: float, high: float) -> IsingModel:
+    """Positive bonds among items that are a little more often absent than present."""
+    graph = nx.gnp_random_graph(n, density, seed=_seed(rng))
+    model = _drawn(graph, lambda count: rng.uniform(low, high, count), np.zeros(n))
+    return IsingModel(np.full(n, -0.25), model.couplings)
+
+
+# These were written once the prior was fixed, and nothing was tuned on them.
+UNSEEN: dict[str, Callable[[Generator], IsingModel]] = {
+    "small world": lambda rng: planted_model(
+        nx.watts_strogatz_graph(48, 4, 0.15, seed=_seed(rng)), beta=0.3, field_spread=0.3, seed=rng
+    ),
+    "bipartite": lambda rng: planted_model(
+        nx.bipartite.gnmk_random_graph(15, 35, 70, seed=_seed(rng)),
+        couplings="uneven",
+        beta=0.3,
+        seed=rng,
+    ),
+    "Gaussian couplings": lambda rng: _drawn(
+        nx.gnm_random_graph(40, 70, seed=_seed(rng)),
+        lambda count: rng.normal(0, 0.4, count),
+        rng.normal(0, 0.3, 40),
+    ),
+    "cliques of five": lambda rng: planted_model(nx.ring_of_cliques(8, 5), beta=0.25, seed=rng),
+    "honeycomb": lambda rng: planted_model(
+        nx.hexagonal_lattice_graph(4, 5), couplings="ferromagnetic", beta=0.4, seed=rng
+    ),
+    "symptoms": lambda rng: _symptoms(rng, 20, 0.15, 0.15, 0.45),
+}
+# Half of all pairs are bonds, many of them too weak to see.
+DENSE = "dense"
+_SIZED = FURTHER | UNSEEN | {DENSE: lambda rng: _symptoms(rng, 12, 0.5, 0.075, 0.3)}
+
 # The range of each independent variable's chance of +1.
 NULL_RATES = {"balanced": (0.5, 0.5), "rare": (0.02, 0.15)}
 HIDDEN = "half hidden"
 
 
 def draw(family: str, seed: int, *, n_spins: int, n_samples: int) -> Simulation:
-    """A data set of any family. The unseen ones have sizes of their own."""
+    """A data set of any family. Those written here have sizes of their own."""
     rng = suites.stream(family, seed)
-    if family in UNSEEN:
-        return simulate.observe(UNSEEN[family](rng), n_samples, seed=rng)
+    if family in _SIZED:
+        return simulate.observe(_SIZED[family](rng), n_samples, seed=rng)
     if family in NULL_RATES:
         fields = np.arctanh(2 * rng.uniform(*NULL_RATES[family], n_spins) - 1)
         model = IsingModel(fields, np.zeros((n_spins, n_spins)))

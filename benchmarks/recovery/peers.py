@@ -44,5 +44,6 @@ TUNING_FREE: dict[str, Method] = {
 WITH_ORACLE = TUNING_FREE | {"PLM, best λ (oracle)": plm_at_best_penalty}
 WITH_ABESS = TUNING_FREE | {"abess": abess_ising}
 WITH_MIN_COUPLING = TUNING_FREE | {
-    "Cavity, min_coupling=0.3": partial(_infer, method="cavity", min_coupling=0.3)
+    "Cavity, min_coupling=0.3": partial(_infer, method="cavity", min_coupling=0.3),
+    "Cavity, hidden='auto'": partial(_infer, method="cavity", hidden="auto"),
 }

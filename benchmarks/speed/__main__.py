@@ -7,11 +7,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks.speed import commands, peers, plm
+from benchmarks.speed import cavity, commands, peers, plm
 from benchmarks.speed.measure import elsewhere
 
 SECTIONS = {
     "peers": peers.against_peers,
+    "cavity": cavity.against_corrcoef,
+    "cavity-wide": cavity.widest,
     "start-up": commands.start_up,
     "runs": commands.whole_runs,
     "scaling": commands.scaling,

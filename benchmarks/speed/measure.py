@@ -17,6 +17,7 @@ _RSS_BYTES = 1 if sys.platform == "darwin" else 1024
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float = float("nan")  # steadier than the wall clock on a busy machine
 
 
 def real_data(name):
@@ -47,11 +48,12 @@ def _repeat(prepare, arguments, repeats):
 
     call, times = prepare(*arguments), []
     for _ in range(1 + repeats):
-        start = time.perf_counter()
+        start, cpu = time.perf_counter(), time.process_time()
         call()
-        times.append(time.perf_counter() - start)
+        times.append((time.perf_counter() - start, time.process_time() - cpu))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return Cost(min(times[1:]), peak * _RSS_BYTES / 1e6)
+    seconds, cpu_seconds = map(min, zip(*times[1:], strict=True))
+    return Cost(seconds, peak * _RSS_BYTES / 1e6, cpu_seconds)
 
 
 def command_cost(package, *arguments, **environment):

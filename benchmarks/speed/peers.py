@@ -32,11 +32,11 @@ def adjacency(shape, correction=None):
     return lambda: mscore.infer(data, correction=correction).adjacency
 
 
-def edge_table(shape, method="ms"):
+def edge_table(shape):
     import mscore
 
     data = tree_samples(*shape)
-    return lambda: mscore.infer(data, method=method).edges()
+    return lambda: mscore.infer(data).edges()
 
 
 def corrcoef(shape):
@@ -112,7 +112,6 @@ def against_peers():
         rows.append(_row("dow37, every window", ours, "pandas rolling(200).corr()", peer))
     if path := real_data("spikes/flekken"):
         rows.append(_row("flekken, 400 cells once binned", warm_cost(spatial_cells, path)))
-    for n, method, repeats in [(64, "cavity", 5), (2000, "cavity", 1), (50_000, "ms", 1)]:
-        cost = warm_cost(edge_table, (n, 200), method, repeats=repeats)
-        rows.append(_row(f"{method}, edge table, n = {n:,}, N = 200", cost))
+    cost = warm_cost(edge_table, (50_000, 200), repeats=1)
+    rows.append(_row("MS, edge table, n = 50,000, N = 200", cost))
     return pd.DataFrame(rows)

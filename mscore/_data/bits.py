@@ -33,17 +33,18 @@ popcount: Any = intrinsic(_count_bits)
 
 def pack(values: NDArray[np.int8]) -> Packed:
     """Pack samples × variables of +1, −1 and 0 (missing)."""
-    up, present = _pack_words(np.ascontiguousarray(values, dtype=np.int8))
-    return from_words(up, present, len(values))
-
-
-@kernel
-def _pack_words(values: NDArray[np.int8]) -> tuple[Words, Words]:
     n_rows, n = values.shape
-    up = np.zeros(((n_rows + 63) // 64, n), np.uint64)
-    present = np.zeros_like(up)
+    # Kernels that allocate take several times as long to compile.
+    words, counts = np.zeros((2, (n_rows + 63) // 64, n), np.uint64), np.zeros((2, n), np.int64)
+    _pack_words(np.ascontiguousarray(values, np.int8), words, counts, np.zeros((2, n), np.int8))
+    return Packed(words[0], words[1], counts[0], counts[1], n_rows)
+
+
+@kernel(_nrt=False)
+def _pack_words(values: NDArray[np.int8], words: Words, counts: Any, bytes_: Any) -> None:
+    n_rows, n = values.shape
     # Eight rows meet in a byte first, because a vector holds eight times as many bytes as words.
-    up_byte, present_byte = np.zeros(n, np.int8), np.zeros(n, np.int8)
+    up_byte, present_byte = bytes_[0], bytes_[1]
     for row in range(n_rows):
         bit = np.int8(1 << (row & 7))
         for i in range(n):
@@ -51,11 +52,15 @@ def _pack_words(values: NDArray[np.int8]) -> tuple[Words, Words]:
             present_byte[i] |= bit if values[row, i] != 0 else np.int8(0)
         if row & 7 == 7 or row == n_rows - 1:
             word, shift = row >> 6, np.uint64(row & 56)
-            for i in range(n):
-                up[word, i] |= np.uint64(np.uint8(up_byte[i])) << shift
-                present[word, i] |= np.uint64(np.uint8(present_byte[i])) << shift
-                up_byte[i] = present_byte[i] = 0
-    return up, present
+            for kind in range(2):
+                into, totals, own = words[kind, word], counts[kind], bytes_[kind]
+                for i in range(n):
+                    bits = np.uint64(np.uint8(own[i]))
+                    into[i] |= bits << shift
+                    own[i] = 0
+                if row & 63 == 63 or row == n_rows - 1:
+                    for i in range(n):
+                        totals[i] += popcount(into[i])
 
 
 @kernel
@@ -100,11 +105,15 @@ def pair_counts(packed: Packed, first: NDArray[Any], second: NDArray[Any]) -> ND
     return np.array([both, up_i - both, up_j - both, total - up_i - up_j + both]).T
 
 
-@kernel
 def _shared_bits(own: Words, first: Ends, others: Words, second: Ends) -> NDArray[np.int64]:
     counts = np.zeros(first.size, np.int64)
+    _add_shared_bits(own, first, others, second, counts)
+    return counts
+
+
+@kernel(_nrt=False)
+def _add_shared_bits(own: Words, first: Ends, others: Words, second: Ends, counts: Any) -> None:
     for word in range(own.shape[0]):
         for pair in range(first.size):
             i, j = np.uint64(first[pair]), np.uint64(second[pair])
             counts[pair] += popcount(own[word, i] & others[word, j])
-    return counts

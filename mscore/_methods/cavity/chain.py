@@ -21,24 +21,43 @@ from mscore._methods.cavity.prior import (
     Indices,
     Slab,
     empty_graph,
+    follow_density,
     triangle_factors,
 )
+from mscore._methods.cavity.vector import uniform
 from mscore._run.parallel import one_blas_thread
 from mscore._run.progress import progress
 
-_FEWEST_WARM_UP_ROUNDS, _MOST_WARM_UP_ROUNDS = 3, 16
-# Up to so many samples: new candidates per variable, sweeps per round, and the fewest and most
-# rounds in half a run. More samples leave fewer pairs in doubt, and make each visit dearer.
-_EFFORT = ((120, 14, 6, 6, 24), (2000, 7, 4, 6, 24), (20_000, 5, 3, 4, 8), (math.inf, 4, 2, 3, 6))
+_FEWEST_WARM_UP_ROUNDS, _MOST_WARM_UP_ROUNDS = 4, 16
+
+
+class _Effort(NamedTuple):
+    """More samples leave fewer pairs in doubt, and make each visit dearer."""
+
+    most_samples: float
+    per_variable: int  # candidates beside the bonds
+    # Less likely pairs are passed over. With few samples they hold many bonds between them, and a
+    # higher bar would starve the prior.
+    hopeless: float
+    n_sweeps: int  # in a round
+    n_rounds: int  # in half a run, at first
+    most_rounds: int
+
+
+_EFFORTS = (
+    _Effort(120, 14, 1e-4, 6, 6, 24),
+    _Effort(2000, 7, 1e-3, 4, 6, 24),
+    _Effort(20_000, 5, 3e-3, 3, 4, 4),
+    _Effort(math.inf, 4, 3e-3, 2, 3, 6),
+)
 # The halves agree when no more than this share of the bonds change probability by over a half.
 _UNSETTLED_SHARE = 0.05
-# A pair is no candidate if its rough probability is under the first. A rough one is never reported
-# as over the second.
-_HOPELESS, _MOST_UNVISITED = 1e-3, 0.1
+# The most that a rough probability is reported as, so that it never makes a bond.
+_MOST_UNVISITED = 0.1
 # The last survey gives at least this many pairs a probability. Any others have 0.
 _REPORTED_PAIRS = 250_000
-# A survey costs about as much as visiting this share of all pairs.
-_SURVEY_COST = 0.01
+# A survey costs about as much as visiting so many pairs, per n².
+_SURVEY_COST = 0.015
 # The values read by one call of a kernel. Ctrl-C is heard between calls.
 _VALUES_PER_CALL = 20_000_000
 
@@ -101,13 +120,14 @@ def sample_posterior(model: Model, max_visits: float = math.inf) -> Posterior:
 
     Near ``max_visits`` to pairs the run is cut short, but each half has at least one round.
     """
-    _, per_variable, n_sweeps, n_rounds, most_rounds = next(
-        row for row in _EFFORT if model.n_samples <= row[0]
-    )
+    # A long table of few variables can afford the effort of a shorter one.
+    size = min(model.n_samples, max(model.n_samples * model.n_variables / 100, 2000))
+    effort = next(row for row in _EFFORTS if size <= row.most_samples)
+    n_rounds, most_rounds = effort.n_rounds, effort.most_rounds
     total = _MOST_WARM_UP_ROUNDS + 2 * most_rounds
     ticks: Any = progress(range(total), total=total, description="Rounds, at most")
     with one_blas_thread(), closing(ticks):
-        chain = _Chain(model, per_variable * model.n_variables, n_sweeps, ticks)
+        chain = _Chain(model, effort, ticks)
         chain.warm_up(max_visits / 2)
         means = chain.run(n_rounds, 3 * max_visits / 4)
         while True:
@@ -135,20 +155,18 @@ def _among(numbers: Indices, others: Indices) -> NDArray[np.bool_]:
     return np.append(others, -1)[np.searchsorted(others, numbers)] == numbers
 
 
+def _capped(estimates: Floats) -> Floats:
+    return estimates * (_MOST_UNVISITED / np.maximum(estimates[0], _MOST_UNVISITED))
+
+
 class _Chain:
     """The sampler's state, which carries over from one round to the next."""
 
-    def __init__(
-        self, model: Model, n_candidates: int, n_sweeps: int, ticks: Iterator[int]
-    ) -> None:
-        self.model, self.n_candidates, self.n_sweeps, self.ticks = (
-            model,
-            n_candidates,
-            n_sweeps,
-            ticks,
-        )
+    def __init__(self, model: Model, effort: _Effort, ticks: Iterator[int]) -> None:
+        self.model, self.effort, self.ticks = model, effort, ticks
+        self.n_candidates = effort.per_variable * model.n_variables
         self.n, self.graph = model.n_variables, empty_graph(model.n_variables, model.slab)
-        self.limit = max(2 * n_candidates, 2500)
+        self.limit = max(2 * self.n_candidates, 2500, model.n_rows // 4)
         self.saw_all = self.n * (self.n - 1) // 2 <= self.limit
         self.seeds, self.n_visits = count(1), 0
         self.surveyed, self.visits_at_survey = np.zeros(0, np.int64), 0
@@ -160,7 +178,7 @@ class _Chain:
         """Run until the graph has stopped growing, and the model has found its shape."""
         for done in range(1, _MOST_WARM_UP_ROUNDS + 1):
             before = self.graph.degrees.sum()
-            _, searching = self._round()
+            _, searching = self._round(shuffled=done > 1)
             self._survey(always=searching)
             if self.n_visits >= max_visits:
                 return
@@ -174,55 +192,63 @@ class _Chain:
         done = 0
         while done < n_rounds and (not done or self.n_visits < max_visits):
             done += 1
-            if self.n_visits - self.visits_at_survey >= _SURVEY_COST * self.n**2 / 2:
+            if self.n_visits - self.visits_at_survey >= _SURVEY_COST * self.n**2:
                 self._survey(always=False)
-            tables += [_Table(self._numbers(self.pairs), self._round()[0]), self.passed_over]
-            if sum(len(table.numbers) for table in tables[1:]) > 1_000_000:
+            sums = self._round()[0]
+            if tables and tables[-1].numbers is self.numbers:
+                sums += tables.pop().values
+            elif sum(len(table.numbers) for table in tables[1:]) > _REPORTED_PAIRS:
                 tables = [_summed(tables)]
+            tables.append(_Table(self.numbers, sums))
         return _summed(tables, 1 / done)
 
     def last_look(self, known: Indices) -> _Table:
         """Rough estimates for pairs that no survey has kept."""
         found = self.model.survey(self.graph, self._blank, max(_REPORTED_PAIRS, self.limit))
-        return self._rough(found.take(~_among(self._numbers(found), known)))
+        numbers = self._numbers(found)
+        new = ~_among(numbers, known)
+        return _Table(numbers[new], _capped(found.estimates[:, new]))
 
-    def _round(self) -> tuple[Floats, bool]:
+    def _round(self, shuffled: bool = True) -> tuple[Floats, bool]:
+        """Some sweeps: the mean estimates, and whether the model wants a longer warm-up."""
         next(self.ticks)
         pairs, per_call = self.pairs, 1 + _VALUES_PER_CALL // (self.model.n_rows + 500)
-        sums, searching = np.zeros_like(pairs.estimates), False
-        pairs.restless[:] = True
-        for sweep in range(self.n_sweeps):
+        order = np.flatnonzero(self.chosen)
+        pairs.factors[order] = self.factors(pairs.first[order], pairs.second[order])
+        if shuffled:  # with the bonds first, the weak ones would all die before any was born
+            seeds = np.full(1, next(self.seeds))
+            order = order[np.argsort(uniform(seeds, self.numbers[order]))]
+        pairs.restless[:], sums, searching = True, np.zeros_like(pairs.estimates), False
+        for sweep in range(self.effort.n_sweeps):
+            follow_density(self.graph)
             searching |= self.model.refit(pairs, sweep == 0)
-            visit, seed = np.flatnonzero(pairs.restless), next(self.seeds)
+            visit, seed = order[pairs.restless[order]], next(self.seeds)
             for start in range(0, len(visit), per_call):
                 self.model.sweep(self.graph, pairs, visit[start : start + per_call], seed)
             sums += pairs.estimates
+            pairs.restless[pairs.estimates[0] < self.effort.hopeless / 2] = False
             self.n_visits += len(visit)
         bonded = pairs.levels != NO_BOND
         self.factors = triangle_factors(self.graph, pairs.first[bonded], pairs.second[bonded])
-        pairs.factors[:] = self.factors(pairs.first, pairs.second)
-        return sums / self.n_sweeps, searching
+        return sums / self.effort.n_sweeps, searching
 
     def _survey(self, always: bool = True) -> None:
-        """Make the candidates the bonds, then the pairs that the graph explains least."""
+        """Hold the bonds, then the pairs that the graph explains least."""
         bonds = self.pairs.take(self.pairs.levels != NO_BOND)
         numbers = self._numbers(bonds)
         if not always and len(np.setxor1d(numbers, self.surveyed, True)) <= 0.03 * len(numbers):
             return
-        found = self.model.survey(self.graph, self._blank, self.limit + len(numbers))
-        found = found.take(~_among(self._numbers(found), numbers))
-        chosen = found.estimates[0] > _HOPELESS
-        chosen &= chosen.cumsum() <= self.n_candidates
-        parts = zip(bonds, found.take(chosen), strict=True)
-        self.pairs = Pairs(
-            *(np.concatenate([a, b], axis=-1) if len(numbers) else b for a, b in parts)
-        )
-        self.passed_over = self._rough(found.take(~chosen))
+        self.pairs = self.model.survey(self.graph, self._blank, self.limit + len(numbers))
+        if len(numbers):
+            others = self.pairs.take(~_among(self._numbers(self.pairs), numbers))
+            self.pairs = Pairs(
+                *(np.concatenate(two, -1) for two in zip(bonds, others, strict=True))
+            )
+        self.numbers, estimates = self._numbers(self.pairs), self.pairs.estimates
+        self.chosen = (estimates[0] > self.effort.hopeless) | (self.pairs.levels != NO_BOND)
+        self.chosen &= self.chosen.cumsum() <= len(numbers) + self.n_candidates
+        estimates[:, ~self.chosen] = _capped(estimates[:, ~self.chosen])
         self.surveyed, self.visits_at_survey = numbers, self.n_visits
-
-    def _rough(self, pairs: Pairs) -> _Table:
-        shrink = _MOST_UNVISITED / np.maximum(pairs.estimates[0], _MOST_UNVISITED)
-        return _Table(self._numbers(pairs), pairs.estimates * shrink)
 
     def _blank(self, first: Indices, second: Indices, k: int) -> Pairs:
         size, factors = len(first), self.factors(first, second)

@@ -27,7 +27,7 @@ class Context:
     def __init__(self, layout: Layout) -> None:
         self.starts, self.lengths = layout.starts, np.diff(layout.starts)
         weights = np.ones(layout.starts[-1]) if layout.weights is None else layout.weights
-        sizes, self.inflation = layout.sizes, 1.0
+        sizes, self.inflation, self.heaviness = layout.sizes, 1.0, layout.heaviness
         if len(sizes) > 1:
             totals = np.add.reduceat(weights, self.starts[:-1])
             weights = weights * np.repeat((1 - 1 / sizes).clip(1e-9), self.lengths)
@@ -58,10 +58,22 @@ class Context:
                 levels = np.where(up > 0, _CERTAIN, -_CERTAIN)
                 levels[varies[i]] = 0.5 * np.log(up[varies[i]] / down[varies[i]])
                 fields[i] = np.repeat(levels, self.lengths)
+        values = values if complete.all() else values.copy()
         for i in np.flatnonzero(~complete):
             values[i, absent[i]] = np.where(fields[i, absent[i]] > 0, 1, -1)  # until the first draw
-        weights, stale = self.weights.astype(np.float32), np.zeros(n, bool)
-        spins = Spins(values, absent, complete, means, fields, weights, self.starts, varies, stale)
+        weights, stale = np.array([self.weights, self.heaviness], np.float32), np.zeros(n, bool)
+        spins = Spins(
+            values,
+            absent,
+            complete,
+            means,
+            fields,
+            weights[0],
+            weights[1],
+            self.starts,
+            varies,
+            stale,
+        )
         if not rowwise:
             return spins, None
         for i in range(n):

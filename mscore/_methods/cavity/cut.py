@@ -7,7 +7,7 @@ from mscore._base.notes import Note, warning
 from mscore._base.text import counted
 
 # The cut drops below one half only once this many pairs show that the graph is not empty.
-_CONVINCING_BONDS, _LOWEST_CUT = 4, 0.25
+_CONVINCING_BONDS, _LOWEST_CUT = 4, 0.2
 # A note is given above this expected share of false bonds.
 _DOUBTFUL_SHARE = 0.1
 

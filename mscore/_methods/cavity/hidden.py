@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mscore._methods.cavity.pair import Floats, Singles, Spins
+from mscore._methods.cavity.prior import Indices
 
 MOST_FACTORS = 10
 # A pair's likelihood treats W_i · W_j as weak, which holds up to this.
@@ -18,24 +19,36 @@ MOST_BACKGROUND = 0.24
 _VALUES_PER_BLOCK = 1 << 18
 _SEARCH_STEPS, _LATER_STEPS = 6, 2
 # Noise gives the best factor a gain of about one nat per variable. A real one needs this many.
-_GAIN_PER_VARIABLE, _GAIN_AT_LEAST = 2.0, 10.0
-# The search ends once no factor has been dropped or has faded for so many sweeps.
-_CALM_SWEEPS, _MOST_SWEEPS = 6, 30
-_RIDGE = 10.0
+_GAIN_PER_VARIABLE, _GAIN_AT_LEAST = 1.4, 10.0
+# The search ends once no factor's gain has changed by this share for so many sweeps.
+_DRIFT, _CALM_SWEEPS, _MOST_SWEEPS = 0.15, 4, 30
+# For so many sweeps, the factors have the first claim on what bonds weaker than this explain.
+_FIRST_SWEEPS, _WEAK = 5, 0.22
+# A factor is one variable if that has this many times the share of any other. It is a few if it
+# reaches about so many, and beyond doubt if it reaches more and gains this much per variable.
+_HUB_RATIO, _FEW, _WIDE, _SURE_GAIN = 4.0, 4.0, 15.0, 6.0
+# A loading's prior precision. The starting ones are scaled down, since bonds will explain a part.
+_RIDGE, _START = 10.0, 0.7
 
 
 class Hidden:
     """The loadings W, variables × factors, whose fields are kept added to those of ``spins``."""
 
-    def __init__(self, spins: Spins, centres: Singles | None, wanted: int | str) -> None:
+    def __init__(
+        self, spins: Spins, centres: Singles | None, wanted: int | str, start: Floats | None
+    ) -> None:
         self.spins, self.centres, self.automatic = spins, centres, wanted == "auto"
         self.n, self.n_samples = len(spins.means), float(spins.weights.sum())
         self.loadings, self.gains = np.zeros((self.n, 0)), np.zeros(0)
         self.n_sweeps = self.n_calm = 0
+        # The bonds' ends, the couplings that are set aside, and which bonds are not.
+        self.bonds: tuple[Any, ...] = (*np.zeros((2, 0), np.int64), np.zeros(0), np.zeros(0, bool))
         if wanted:
             self.variances = sum(d**2 @ w for _, d, w in self._blocks()) / self.n_samples + 1e-6
-            start = self._principal_axes(most_factors(self.n) if self.automatic else int(wanted))
-            self.loadings = np.zeros_like(start)
+            if start is None:
+                start = self._principal_axes(
+                    most_factors(self.n) if self.automatic else int(wanted)
+                )
             self._move(start)
 
     @property
@@ -44,16 +57,21 @@ class Hidden:
             self.loadings.size > 0 and self.n_calm < _CALM_SWEEPS and self.n_sweeps < _MOST_SWEEPS
         )
 
-    def backgrounds(self, first: Any, second: Any) -> Floats:
+    def backgrounds(self, first: Indices, second: Indices) -> Floats:
         """The coupling that the causes give each of these pairs."""
-        shared = np.einsum("pk,pk->p", self.loadings[first], self.loadings[second])
-        return shared.clip(-MOST_BACKGROUND, MOST_BACKGROUND)
+        return _products(self.loadings, first, second).clip(-MOST_BACKGROUND, MOST_BACKGROUND)
 
-    def refit(self) -> None:
-        """Improve W given the bonds and, during the search, drop the factors not needed."""
+    def refit(self, first: Indices, second: Indices, couplings: Floats) -> None:
+        """Improve W given the bonds and, during the search, drop the idle factors.
+
+        A bond will make up for any change in its own pair's coupling, so W gets no credit there.
+        But at first the weak bonds are set aside, since they may be standing in for a cause.
+        """
         from scipy.optimize import minimize
 
         searching, shape = self.searching, self.loadings.shape
+        weak = (np.abs(couplings) < _WEAK) & (self.n_sweeps < _FIRST_SWEEPS)
+        self.bonds = (first, second, couplings * weak, ~weak)
         scale = (self.n_samples * self.variances[:, None]) ** -0.5
 
         def objective(scaled: Floats) -> tuple[float, Floats]:
@@ -65,9 +83,25 @@ class Hidden:
         fit = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
         loadings = fit.x.reshape(shape) * scale
         spread = loadings * np.sqrt(self.variances)[:, None]
-        self._move(loadings @ np.linalg.eigh(spread.T @ spread)[1][:, ::-1])
-        if searching:
-            self._review(float(fit.fun))
+        loadings = loadings @ np.linalg.eigh(spread.T @ spread)[1][:, ::-1]
+        self._move(self._review(loadings, float(fit.fun)) if searching else loadings)
+
+    def simpler(self) -> Floats | None:
+        """W without a factor for which bonds might do as well, if "auto" has left one."""
+        if not (self.automatic and self.loadings.size):
+            return None
+        shares, others = max(self._mixtures(self.loadings), key=lambda one: one[0] @ one[0])
+        doubtful = 1 / (shares @ shares) < _WIDE or self.gains.min() < _SURE_GAIN * self.n
+        return others if doubtful else None
+
+    def description_length(self, n_bonds: int) -> float:
+        """About minus the log evidence: the misfit, and the nats to state the bonds and W."""
+        n_pairs = self.n * (self.n - 1) / 2
+        per_bond = np.log(np.e * n_pairs / max(n_bonds, 1)) + np.log1p(self.n_samples / 50) / 2
+        gains = self.gains[: self.loadings.shape[1]]
+        factors = self.n * (1 + np.log1p(4 * gains / self.n)).sum() / 2
+        self.bonds = tuple(part[:0] for part in self.bonds)
+        return self._loss(self.loadings, False)[0] + n_bonds * per_bond + factors
 
     def standardised(self) -> Floats:
         """Each variable's field per standard deviation of each cause, the largest cause first.
@@ -81,37 +115,71 @@ class Hidden:
         variances, axes = np.linalg.eigh(covariance)
         return (self.loadings @ axes * np.sqrt(variances))[:, ::-1]
 
-    def _review(self, loss: float) -> None:
-        k = self.loadings.shape[1]
-        without = [self._loss(np.delete(self.loadings, at, 1), False)[0] for at in range(k)]
-        gains = np.array(without) - loss
-        weak = gains < _GAIN_PER_VARIABLE * self.n + _GAIN_AT_LEAST
-        drifting = (
-            len(self.gains) != k
-            or np.abs(np.log(gains.clip(1) / self.gains.clip(1)))[~weak].max(initial=0) > 0.15
-        )
+    def _review(self, loadings: Floats, loss: float) -> Floats:
+        """The factors worth keeping. One that is still growing is given time."""
+        k, needed = loadings.shape[1], _GAIN_PER_VARIABLE * self.n + _GAIN_AT_LEAST
+        without = [self._loss(np.delete(loadings, at, 1), False)[0] for at in range(k)]
+        gains = (np.array(without) - loss).clip(1)
+        growth = np.log(gains / self.gains) if len(self.gains) == k else np.ones(k)
         self.n_sweeps, self.gains = self.n_sweeps + 1, gains
-        self.n_calm = 0 if drifting else self.n_calm + 1
-        if self.automatic and weak.any() and self.n_sweeps > 2:
-            self._move(self.loadings[:, ~weak])
+        self.n_calm = (
+            0
+            if self.n_sweeps <= _FIRST_SWEEPS or (np.abs(growth) > _DRIFT).any()
+            else self.n_calm + 1
+        )
+        if not self.automatic:
+            return self._without_local(loadings)
+        last_chance = not self.searching
+        idle = (gains < needed / 2) | (gains < needed) & ((growth < 0) | last_chance)
+        return self._without_local(loadings[:, ~idle])
+
+    def _without_local(self, loadings: Floats) -> Floats:
+        """Drop each mixture of factors that is mostly one variable, or a few: those have bonds."""
+        for shares, others in self._mixtures(loadings) if self.n >= 3 * _FEW else ():
+            if shares[-1] > _HUB_RATIO * shares[-2] or 1 / (shares @ shares) < min(
+                _FEW, self.n / 5
+            ):
+                return self._without_local(others)
+        return loadings
+
+    def _mixtures(self, loadings: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Mixtures of factors that may be local: the variables' sorted shares, and W without it."""
+        spread = loadings * np.sqrt(self.variances)[:, None]
+        axes = np.linalg.qr(spread)[0]
+        for top in np.argsort(-(axes**2).sum(axis=1))[: 2 * axes.shape[1]]:
+            shares = np.sort((axes @ axes[top]) ** 2) / (axes[top] @ axes[top])
+            yield shares, loadings @ np.linalg.svd(spread[top : top + 1])[2][1:].T
 
     def _loss(self, loadings: Floats, with_gradient: bool = True) -> tuple[float, Floats]:
         """Half the negative log pseudo-likelihood, to count each pair once, and its gradient."""
+        from scipy.sparse import coo_array
+
         loss, gradient = _RIDGE * (loadings**2).sum() / 2, _RIDGE * loadings
-        single = loadings.astype(np.float32)
+        single, (first, second, aside, kept) = loadings.astype(np.float32), self.bonds
+        ends = (np.append(first, second), np.append(second, first))
+
+        def on_bonds(values: Any) -> Any:
+            return coo_array(
+                (np.tile(values, 2).astype(np.float32), ends), (self.n, self.n)
+            ).tocsr()
+
+        change = _products(loadings, first, second) - _products(self.loadings, first, second)
+        made_up = on_bonds(change * kept + aside)
+        pulls = np.zeros(len(first))
         for rows, deviations, weights in self._blocks():
             values, seen = self.spins.values[:, rows], ~self.spins.absent[:, rows]
             fields = self.spins.fields[:, rows] + self._change(loadings, deviations)
-            margins = (-2 * values * fields).clip(-60, 60)
-            odds = np.exp(margins) * seen
-            loss += (np.log1p(odds) @ weights).sum(dtype=float) / 2
+            odds = np.exp((-2 * values * (fields - made_up @ deviations)).clip(-60, 60)) * seen
+            loss += (np.log(1 + odds) @ weights).sum(dtype=float) / 2
             if with_gradient:
                 residuals = values * (odds / (1 + odds)) * weights
                 gradient -= residuals @ (deviations.T @ single) + deviations @ (
                     residuals.T @ single
                 )
                 gradient += 2 * np.einsum("it,it->i", residuals, deviations)[:, None] * loadings
-        return loss, gradient
+                for i, j in ((first, second), (second, first)):
+                    pulls += np.einsum("pt,pt->p", residuals[i], deviations[j])
+        return loss, gradient + on_bonds(pulls * kept) @ loadings
 
     def _change(self, loadings: Floats, deviations: Singles) -> Singles:
         """What the fields gain if these loadings replace the present ones."""
@@ -152,7 +220,8 @@ class Hidden:
         return axes / spread * np.sqrt(1 - 1 / variances.clip(1.05)) * _START
 
 
-_START = 0.7
+def _products(loadings: Floats, first: Indices, second: Indices) -> Floats:
+    return np.einsum("pk,pk->p", loadings[first], loadings[second])
 
 
 def most_factors(n: int) -> int:

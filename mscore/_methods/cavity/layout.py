@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from mscore._data.samples import Samples
 from mscore._methods.cavity.pair import Floats
 from mscore._methods.cavity.prior import Indices
-from mscore._methods.cavity.vector import scramble
-from mscore._run.jit import kernel
+from mscore._methods.cavity.vector import lean_kernel, scramble
 
 # A row with a weight costs about this many without.
 _WEIGHTED_COST = 4
@@ -23,9 +22,9 @@ class Layout(NamedTuple):
     """A table with its rows sorted by stratum."""
 
     columns: Indices  # each variable's position in the original
-    sign: int  # what the values were multiplied by
     values: NDArray[np.int8]  # variables × rows; 0 is missing
     weights: Floats | None
+    heaviness: Floats  # the typical weight of the rows that were merged into each
     starts: Indices  # each stratum's first row, then the number of rows
     sizes: Floats  # each stratum's effective number of rows
     covariates: Floats  # rows × k
@@ -57,20 +56,20 @@ def standard_layout(samples: Samples) -> Layout:
     rows = np.argsort(row_keys, kind="stable")
     if samples.strata is not None:
         rows = rows[np.argsort(strata[rows], kind="stable")]
-    weights, weighted = weights[rows], bool(samples.row_data)
+    weights, heaviness, weighted = weights[rows], weights[rows], bool(samples.row_data)
 
     covariates = np.zeros((n_rows, 0)) if samples.covariates is None else samples.covariates
     if not covariates.size and (packed.n_present[columns] == n_rows).all():
         differs = (np.diff(row_keys[rows]) != 0) | (np.diff(strata[rows]) != 0)
         firsts = np.flatnonzero(np.append(True, differs))
         if weighted or _WEIGHTED_COST * len(firsts) < n_rows:
-            rows, weights, weighted = rows[firsts], np.add.reduceat(weights, firsts), True
+            weights, squares = (np.add.reduceat(weights**power, firsts) for power in (1, 2))
+            rows, heaviness, weighted = rows[firsts], squares / weights, True
     starts = np.append(np.flatnonzero(np.diff(strata[rows], prepend=-1)), len(rows))
     values = np.empty((len(order), len(rows)), np.int8)
     _gather(table, rows, order, sign, values)
-    return Layout(
-        columns[order], sign, values, weights if weighted else None, starts, sizes, covariates[rows]
-    )
+    given = weights if weighted else None
+    return Layout(columns[order], values, given, heaviness, starts, sizes, covariates[rows])
 
 
 def _keys(table: NDArray[np.int8], codes: NDArray[np.int32]) -> tuple[Any, Any]:
@@ -80,7 +79,7 @@ def _keys(table: NDArray[np.int8], codes: NDArray[np.int32]) -> tuple[Any, Any]:
     return row_keys, column_keys
 
 
-@kernel
+@lean_kernel
 def _add_keys(table: Any, codes: Any, row_keys: Any, column_keys: Any) -> None:
     for t in range(len(row_keys)):
         total = np.int32(0)
@@ -91,7 +90,7 @@ def _add_keys(table: Any, codes: Any, row_keys: Any, column_keys: Any) -> None:
             column_keys[i] += code * table[t, i]
 
 
-@kernel
+@lean_kernel
 def _gather(table: Any, rows: Indices, columns: Indices, sign: int, out: Any) -> None:
     for start in range(0, len(rows), 64):  # a few rows at a time, which stay in the cache
         for at in range(len(columns)):

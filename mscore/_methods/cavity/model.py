@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from mscore._methods.cavity.chain import Blank, Pairs
+from mscore._methods.cavity.chain import Blank, Pairs, Posterior, sample_posterior
 from mscore._methods.cavity.context import Context
 from mscore._methods.cavity.hidden import Hidden
 from mscore._methods.cavity.layout import Layout
@@ -16,12 +16,32 @@ from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, s
 
 # A variable is determined by its context if that leaves it less than this share of its variance.
 _LEAST_SHARE = 0.01
+# How far the slab is carried on below its first level. Calibrated on simulated graphs.
+_REACH = 70.0
+# In a table with fewer values than this, even the sure bonds are redrawn in every sweep.
+_SMALL_TABLE = 200_000
+
+
+def fit(layout: Layout, min_coupling: float, hidden: int | str) -> tuple["BinaryModel", Posterior]:
+    """Sample the graph. A doubtful hidden cause stays only if the fit without it is worse."""
+    model = BinaryModel(layout, min_coupling, hidden)
+    posterior = sample_posterior(model)
+    while (start := model.hidden.simpler()) is not None:
+        trial = BinaryModel(layout, min_coupling, hidden, start)
+        found = sample_posterior(trial)
+        lengths = [each.hidden.description_length(each.n_bonds) for each in (model, trial)]
+        if lengths[0] < lengths[1]:
+            break
+        model, posterior = trial, found
+    return model, posterior
 
 
 class BinaryModel:
     """Its estimates are P(bond), P(|J| ≥ ``min_coupling``), and the mean J × ``inflation``."""
 
-    def __init__(self, layout: Layout, min_coupling: float, hidden: int | str) -> None:
+    def __init__(
+        self, layout: Layout, min_coupling: float, hidden: int | str, start: Floats | None = None
+    ) -> None:
         self.n_variables, self.n_rows = layout.values.shape
         self.context = Context(layout)
         self.spins, self.centres = self.context.free_spins(
@@ -33,17 +53,17 @@ class BinaryModel:
             left = (self.spins.values[i] - centres) ** 2 @ self.spins.weights / self.n_samples
             self.determined[i] = left < _LEAST_SHARE * (1 - self.spins.means[i] ** 2)
         self.determined |= ~self.spins.varies.any(axis=1)
-        self.hidden = Hidden(self.spins, self.centres, hidden)
-        self.slab = make_slab(self.n_samples)
+        self.hidden = Hidden(self.spins, self.centres, hidden, start)
+        self.slab = make_slab(self.n_samples, float(np.quantile(1 - self.spins.means**2, 0.9)))
+        self.tallies = _Tallies(self.slab, min_coupling * self.inflation)
         self.scratch = Scratch(
-            _share_above(self.slab, min_coupling * self.inflation),
             np.zeros((WORK_LINES, -(-self.n_rows // VECTOR) * VECTOR), np.float32),
             np.zeros(self.n_rows, np.uint32),
             np.zeros(len(KNOTS)),
             *np.zeros((2, len(self.slab.couplings))),
         )
         self.links: Links | None = None
-        self.seeds, self.n_refits = count(-1, -1), 0
+        self.seeds, self.n_refits, self.n_bonds = count(-1, -1), 0, 0
 
     def survey(self, graph: Graph, blank: Blank, limit: int) -> Pairs:
         first, second, scores = promising_pairs(
@@ -51,7 +71,9 @@ class BinaryModel:
         )
         free = ~(self.determined[first] | self.determined[second])
         pairs, lines = blank(first[free], second[free], 3), np.zeros((2, len(self.slab.couplings)))
-        glance(graph, self.slab, pairs, scores.compress(free, axis=1), self.scratch.wanted, lines)
+        glance(
+            graph, self.slab, pairs, scores.compress(free, axis=1), self.tallies.given(graph), lines
+        )
         return pairs
 
     def refit(self, pairs: Pairs, new_round: bool) -> bool:
@@ -62,11 +84,14 @@ class BinaryModel:
             self.links = Links(starts, np.argsort(ends) % max(len(pairs.first), 1))
             everyone, seed = (0, self.n_variables, 1), next(self.seeds)
             draw_missing(spins, self.links, self.slab, pairs, *everyone, seed, self.scratch.rows)
+        bonded = pairs.levels != NO_BOND
         if self.hidden.loadings.size and (searching or new_round) and self.n_refits:
-            self.hidden.refit()
-            pairs.restless[:] |= pairs.levels != NO_BOND
+            self.hidden.refit(
+                pairs.first[bonded], pairs.second[bonded], self.slab.couplings[pairs.levels[bonded]]
+            )
+        if searching or not spins.complete.all() or spins.values.size < _SMALL_TABLE:
+            pairs.restless[:] |= bonded
         if new_round and self.context.design.size:
-            bonded = pairs.levels != NO_BOND
             spins.stale[pairs.first[bonded]] = spins.stale[pairs.second[bonded]] = True
             for i in np.flatnonzero(spins.stale):
                 self.context.refit(spins, i, 1)
@@ -77,12 +102,30 @@ class BinaryModel:
     def sweep(self, graph: Graph, pairs: Pairs, visit: Indices, seed: int) -> None:
         backgrounds = self.hidden.backgrounds(pairs.first[visit], pairs.second[visit])
         state = (self.spins, self.centres, self.links, graph, self.slab, pairs)
-        sweep(*state, visit, backgrounds, seed, self.scratch)
+        sweep(*state, visit, backgrounds, seed, self.tallies.given(graph), self.scratch)
+        self.n_bonds = int(graph.degrees.sum()) // 2
 
 
-def _share_above(slab: Slab, min_coupling: float) -> Floats:
-    """How much of the stretch of |J| that each level stands for is at least ``min_coupling``."""
-    sizes = slab.couplings[slab.couplings > 0]
-    edges = np.concatenate([sizes[:1], (sizes[1:] + sizes[:-1]) / 2, sizes[-1:]])
-    shares = ((edges[1:] - min_coupling) / np.diff(edges)).clip(0, 1)
-    return np.concatenate([shares[::-1], shares])
+class _Tallies:
+    """What each level counts for in the reported estimates.
+
+    The sampler draws no bond weaker than its first level. But where the bonds crowd against that
+    level, more lie just below it, and the lowest levels stand for those as well.
+    """
+
+    def __init__(self, slab: Slab, min_coupling: float) -> None:
+        sizes = slab.couplings[slab.couplings > 0]
+        edges = np.concatenate([sizes[:1], (sizes[1:] + sizes[:-1]) / 2, sizes[-1:]])
+        # How much of the stretch of |J| that a level stands for is at least min_coupling.
+        wanted = ((edges[1:] - min_coupling) / np.diff(edges)).clip(0, 1)
+        lowness = np.exp(2 * (1 - sizes / sizes[0]))
+        self.reach = _REACH * min(sizes[0], 0.25) ** 0.5
+        own = np.array([np.ones_like(sizes), wanted, sizes])
+        below = np.outer([1, max(1 - min_coupling / sizes[0], 0), 0.7 * sizes[0]], lowness)
+        self.own, self.below = (np.hstack([h[:, ::-1] * [[1], [1], [-1]], h]) for h in (own, below))
+
+    def given(self, graph: Graph) -> Floats:
+        """3 × levels: the weight, the part of it that is wanted, and the weight × J."""
+        n_bonds, strengths = graph.degrees.sum() / 2, graph.strength_tally
+        crowding = strengths @ self.below[0] / strengths.sum()
+        return self.own + self.reach * crowding**2 * n_bonds / (n_bonds + 5) * self.below

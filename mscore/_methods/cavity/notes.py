@@ -86,6 +86,12 @@ def on_hidden(samples: Samples, loadings: Floats, wanted: int | str) -> list[Not
         text = "Found no hidden common cause. One that drives only a few variables shows as bonds."
         return [info("hidden", text)]
     squares = loadings**2
+    if n_idle := int((~loadings.any(axis=0)).sum()):
+        text = (
+            f"Of the {k} hidden causes, {n_idle} would only have stood in for bonds among a few "
+            "variables. Their loadings are 0, and the bonds are kept."
+        )
+        notes.append(info("hidden-idle", text))
     reach = squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0).clip(1e-300)
     for cause in np.flatnonzero(reach < _SMALL_GROUP if wanted == "auto" else ()):
         driven = np.flatnonzero(squares[:, cause] > squares[:, cause].max() / 9)
@@ -99,7 +105,7 @@ def on_hidden(samples: Samples, loadings: Floats, wanted: int | str) -> list[Not
         notes.append(warning("hidden-limit", text))
     text = (
         f"{'Found' if wanted == 'auto' else 'Allowed for'} {counted(k, 'hidden common cause')}; "
-        "see the loadings. The bonds are what is left. A cause cannot be told from weak bonds among "
-        "all the variables that it drives."
+        "see the loadings. The bonds are what is left. A cause cannot be told from weak bonds "
+        "among all the variables that it drives."
     )
     return [*notes, info("hidden", text)]

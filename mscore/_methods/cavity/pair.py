@@ -22,8 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._methods.cavity.vector import ONE, fast_tanh
-from mscore._run.jit import kernel
+from mscore._methods.cavity.vector import ONE, fast_log, fast_tanh, helper, lean_kernel
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -31,11 +30,13 @@ Flags = NDArray[np.bool_]
 
 MAX_COUPLING = 2.5
 # Closest together near zero, where a small error would decide between bond and no bond.
-KNOTS = 0.5 * np.sinh(np.linspace(-1, 1, 15) * np.arcsinh(2 * MAX_COUPLING))
+# At zero itself the log-likelihood is 0.
+KNOTS = np.delete(0.5 * np.sinh(np.linspace(-1, 1, 17) * np.arcsinh(2 * MAX_COUPLING)), 8)
 TANH_AT_KNOTS = np.tanh(2 * KNOTS)
-_FACTORS_PER_CHECK = 128
+# Sums run in single precision over this many terms.
+BLOCK = 512
 # Rows are padded to a multiple of this, which the processor takes in one step.
-VECTOR = 16
+VECTOR = 64
 
 
 class Spins(NamedTuple):
@@ -47,12 +48,13 @@ class Spins(NamedTuple):
     means: Floats
     fields: Singles  # H_i(t) = h_i(t) + Σ_k J_ik s_k(t), so that x_i(t) = tanh H_i(t)
     weights: Singles  # per row
+    heaviness: Singles  # per row: its weight before equal rows were merged
     starts: NDArray[np.int64]  # each stratum's first row, then the number of rows
     varies: Flags  # variables × strata; where it does not, a variable tells nothing
     stale: Flags  # per variable: whether its bonds have changed since its h was fitted
 
 
-@kernel(fastmath=True, forceinline=True)
+@helper
 def inverse_tilt(tau: float, m_i: float, m_j: float) -> float:
     """τ/λ, for the λ with which W has the odds ratio exp(4J), where τ = tanh 2J."""
     linear = ONE - tau * m_i * m_j
@@ -61,7 +63,7 @@ def inverse_tilt(tau: float, m_i: float, m_j: float) -> float:
     )
 
 
-@kernel(fastmath=True)
+@helper
 def _offset(coupling: float, mean: float, other: float) -> float:
     """A spin's δ in W ∝ exp(J s_i s_j + δ_i s_i + δ_j s_j)."""
     tau = math.tanh(2 * coupling)
@@ -69,7 +71,7 @@ def _offset(coupling: float, mean: float, other: float) -> float:
     return 0.5 * math.log((1 + other_up * (1 - mean)) / (1 - other_up * (1 + mean))) - coupling
 
 
-@kernel(fastmath=True)
+@helper
 def change_bond(spins: Spins, i: int, j: int, old: float, new: float) -> None:
     """Divide the model by the old coupling's W, and multiply it by the new one's."""
     for _ in range(2):
@@ -80,7 +82,7 @@ def change_bond(spins: Spins, i: int, j: int, old: float, new: float) -> None:
         i, j = j, i
 
 
-@kernel(fastmath=True)
+@helper
 def log_ratios(
     spins: Spins, i: int, j: int, coupling: float, background: float, work: Singles, out: Floats
 ) -> None:
@@ -111,38 +113,40 @@ def log_ratios(
             x_i, x_j = fast_tanh(h_i[t] - delta_i - own * b), fast_tanh(h_j[t] - delta_j - own * a)
             seen[t] = ((x_i if absent_i[t] else a) - c_i) * ((x_j if absent_j[t] else b) - c_j)
 
+    tilts, logs = work[2], work[3]
     for knot in range(len(out)):
-        tau = TANH_AT_KNOTS[knot]
-        tilt = tau / inverse_tilt(tau, m_i, m_j)
-        out[knot] = -_log_product(expected, tilt)
+        tilts[knot] = TANH_AT_KNOTS[knot] / inverse_tilt(TANH_AT_KNOTS[knot], m_i, m_j)
+    for knot in range(len(out)):
+        out[knot] = -_log_product(expected, tilts[knot])
         if not complete:
-            out[knot] += _log_product(seen, tilt)
-            continue
-        for kind in range(4):
-            s, r = 1 - (kind & 2), 1 - 2 * (kind & 1)
-            count = (n_rows * (1 + s * m_i + r * m_j) + s * r * agreement) / 4
-            out[knot] += count * math.log(1 + tilt * (s - m_i) * (r - m_j))
+            out[knot] += _log_product(seen, tilts[knot])
+    for kind in range(4 if complete else 0):
+        s, r = 1 - (kind & 2), 1 - 2 * (kind & 1)
+        count = (n_rows * (1 + s * m_i + r * m_j) + s * r * agreement) / 4
+        product = np.float32((s - m_i) * (r - m_j))
+        for knot in range(len(out)):
+            logs[knot] = fast_log(ONE + tilts[knot] * product)
+        for knot in range(len(out)):
+            out[knot] += count * logs[knot]
 
 
-@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
-def _log_product(products: Singles, tilt: float) -> float:
-    """Σ ln(1 + λ · product), multiplying while the result stays in range. The padding is 0."""
-    total, running = 0.0, 1.0
-    for start in range(0, len(products), _FACTORS_PER_CHECK):
-        stop, block = min(start + _FACTORS_PER_CHECK, len(products)), 1.0
-        for t in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that it vectorises
-            block *= 1 + tilt * products[t]
-        if not 1e-250 < block < 1e250:
-            for t in range(start, stop):
-                total += math.log(abs(1 + tilt * products[t]) + 1e-12)
-        elif 1e-50 < running < 1e50:
-            running *= block
-        else:
-            total, running = total + math.log(running), block
-    return total + math.log(running)
+@helper
+def _log_product(products: Singles, tilt: np.float32) -> float:
+    """Σ ln(1 + λ · product), with one logarithm for eight factors. The padding is 0."""
+    total, step = 0.0, np.uint64(len(products) // 8)
+    for start in range(0, len(products) // 8, BLOCK):
+        part = np.float32(0)
+        # Unsigned indices spare the check for negative ones, which would stop vectorisation.
+        for t in range(np.uint64(start), min(np.uint64(start + BLOCK), step)):
+            factors = ONE
+            for line in range(8):
+                factors *= ONE + tilt * products[t + np.uint64(line) * step]
+            part += fast_log(factors)
+        total += part
+    return total
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def refit_fields(spins: Spins, work: Singles) -> None:
     """One damped Newton step on each stale h, for what loops and chance add to the means."""
     slopes, curvatures, weights = work[0], work[1], spins.weights

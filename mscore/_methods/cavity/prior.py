@@ -12,22 +12,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mscore._methods.cavity.pair import KNOTS, MAX_COUPLING, Floats
-from mscore._run.jit import kernel
+from mscore._methods.cavity.vector import helper
 
 Indices = NDArray[np.int64]
 
 NO_BOND = -1
 
-# The weight of each default, in variables or bonds.
-_DEGREE_WEIGHT, _STRENGTH_WEIGHT, _SIGN_WEIGHT, _TRIANGLE_WEIGHT = 10.0, 5.0, 4.0, 3.0
+# The weight of each default, in variables or bonds. Degrees have two: a Poisson law about the
+# graph's own mean, which leaves the density free, and a heavy tail, so that hubs can grow.
+_POISSON_WEIGHT, _TAIL_WEIGHT = 30.0, 4.0
+_STRENGTH_WEIGHT, _SIGN_WEIGHT, _TRIANGLE_WEIGHT = 8.0, 4.0, 3.0
+# By default J has Student's law with two degrees of freedom and this scale, thinned near zero so
+# that a large sample's noise does not pass for a few tiny bonds.
+_DEFAULT_SCALE, _UNUSUALLY_WEAK = 0.33, 0.12
 # A bond vouches for strengths within about this factor (in logarithms) of its own.
 _BANDWIDTH = 0.15
-# Bonds weaker than this many standard errors look like no bond, so their share cannot be learned.
-_WEAKEST = 2.0
+# Bonds weaker than the first number of standard errors look like no bond, so their share cannot be
+# learned. With many samples the floor rises to the second, or unseen tiny bonds would breed.
+_WEAKEST, _WEAKEST_OF_MANY, _MANY = 1.7, 3.4, 3000
+# The wider errors of rare events raise the floor too, but not past this.
+_HIGHEST_RARE_FLOOR = 0.2
 _COARSEST_STEP, _FINEST_STEP = 0.1, 0.003
+# Pairs that are taken make the others likelier. In full, that tips the sampler into bonding all.
+_CROWDING_POWER = 0.2
 # Triangles are not counted in a graph with more paths of two steps than this.
 _MOST_PATHS = 2e7
-TUNE = np.array([3.0, 0.0, 0.0, 0.0])
 
 
 class Slab(NamedTuple):
@@ -45,14 +54,15 @@ class Graph(NamedTuple):
     degree_tally: Floats
     strength_tally: Floats
     sign_tally: Floats  # negative, positive
-    tune: Floats
 
 
-def make_slab(n_samples: float) -> Slab:
-    """Levels about one standard error, cosh J / √N, apart."""
+def make_slab(n_samples: float, variance: float = 1.0) -> Slab:
+    """Levels about one standard error, cosh J / √N, apart. ``variance`` is a spin's, 1 − m²."""
     error = max(n_samples, 1) ** -0.5
-    step = min(max(error, _FINEST_STEP), _COARSEST_STEP)
-    low, high = np.arctan(np.sinh([_WEAKEST * error, MAX_COUPLING]))  # ∫ dJ / cosh J
+    n_errors = _WEAKEST + (_WEAKEST_OF_MANY - _WEAKEST) * n_samples / (n_samples + _MANY)
+    weakest = max(n_errors * error, min(0.6 * n_errors * error / variance, _HIGHEST_RARE_FLOOR))
+    step = min(max(weakest / n_errors, _FINEST_STEP), _COARSEST_STEP)
+    low, high = np.arctan(np.sinh([weakest, MAX_COUPLING]))  # ∫ dJ / cosh J
     positive = np.arcsinh(np.tan(np.linspace(low, high, 1 + round((high - low) / step))))
     couplings = np.concatenate([-positive[::-1], positive])
     resemblance = np.exp(-0.5 * (np.log(positive[:, None] / positive) / _BANDWIDTH) ** 2)
@@ -61,33 +71,44 @@ def make_slab(n_samples: float) -> Slab:
     resemblance = np.hstack([resemblance[:, ::-1], resemblance])
     # Williams's correction: a 2 × 2 likelihood ratio with fitted means runs this much too high.
     # It is slight for one pair, but over thousands it would pass for many weak bonds.
-    from_knots = _spline_basis(couplings) @ _spline_weights() / (1 + 1.5 * error**2)
+    from_knots = _spline_basis(couplings) @ _spline_weights() / (1 + 1.5 / max(n_samples, 1))
     return Slab(couplings, from_knots.T.copy(), np.vstack([resemblance[::-1], resemblance]))
 
 
 def _spline_basis(at: Floats) -> Floats:
     """Powers and truncated powers, which span the quintic splines through the knots."""
-    return np.hstack([at[:, None] ** np.arange(6), np.abs(at[:, None] - KNOTS[3:-3]) ** 5])
+    return np.hstack(
+        [at[:, None] ** np.arange(6), np.abs(at[:, None] - np.sort(np.append(KNOTS[3:-3], 0))) ** 5]
+    )
 
 
 @cache
 def _spline_weights() -> Floats:
-    return np.linalg.inv(_spline_basis(KNOTS)).astype(float)
+    return np.linalg.inv(_spline_basis(np.append(KNOTS, 0)))[:, :-1].astype(float)
 
 
 def empty_graph(n: int, slab: Slab) -> Graph:
-    """No bonds. The default degrees have a heavy tail, so that hubs can grow."""
-    degrees = np.arange(n + 1)
-    degree_tally = _DEGREE_WEIGHT * 2 / ((degrees + 2) * (degrees + 3))
-    degree_tally[0] += n
-    strengths = np.cosh(slab.couplings) ** -2  # a density ∝ 1/cosh³ J, nine tenths below 1.1
-    return Graph(
+    """No bonds."""
+    squares = slab.couplings**2
+    strengths = squares / (squares + _UNUSUALLY_WEAK**2) * (squares + _DEFAULT_SCALE**2) ** -1.5
+    strengths *= np.cosh(slab.couplings)  # each level's width
+    graph = Graph(
         degrees=np.zeros(n, np.int64),
-        degree_tally=degree_tally,
+        degree_tally=np.empty(n + 1),
         strength_tally=_STRENGTH_WEIGHT * 2 * strengths / strengths.sum(),
         sign_tally=np.full(2, _SIGN_WEIGHT / 2),
-        tune=TUNE,
     )
+    follow_density(graph)
+    return graph
+
+
+def follow_density(graph: Graph) -> None:
+    """Centre the default degrees on the graph's own mean."""
+    n = len(graph.degrees)
+    degrees, mean = np.arange(n + 1), (graph.degrees.sum() + 2) / n
+    poisson = np.exp(np.append(0, np.log(mean / degrees[1:]).cumsum()) - mean)
+    default = _POISSON_WEIGHT * poisson + _TAIL_WEIGHT * 2 / ((degrees + 2) * (degrees + 3))
+    graph.degree_tally[:] = np.bincount(graph.degrees, minlength=n + 1) + default
 
 
 def triangle_factors(
@@ -132,7 +153,7 @@ def _near_pairs(first: Indices, second: Indices, degrees: Indices) -> Indices:
     return numbers[np.diff(numbers, prepend=-1) > 0]
 
 
-@kernel(fastmath=True)
+@helper
 def count_bond(graph: Graph, slab: Slab, i: int, j: int, level: int, change: int) -> None:
     """Add a bond to the tallies (``change`` = 1) or remove it (−1)."""
     for end in (i, j):
@@ -144,13 +165,14 @@ def count_bond(graph: Graph, slab: Slab, i: int, j: int, level: int, change: int
     graph.sign_tally[int(slab.couplings[level] > 0)] += change
 
 
-@kernel(fastmath=True)
+@helper
 def bond_odds(graph: Graph, i: int, j: int) -> float:
     """The odds of a bond, from the degrees, for a pair now without one.
 
     Graphs with the same degrees are equally likely (the configuration model). With E bonds and
     p the distribution of degrees, the odds of a bond are Π (d + 1) p(d + 1)/p(d) / (2E + 1).
     With 3 for that 1 the first few bonds need more evidence, which keeps pure noise empty.
+    The last factor allows for the pairs that are already taken.
     """
     n_bonds = graph.sign_tally[0] + graph.sign_tally[1] - _SIGN_WEIGHT
     tally, d_i, d_j = graph.degree_tally, graph.degrees[i], graph.degrees[j]
@@ -158,10 +180,11 @@ def bond_odds(graph: Graph, i: int, j: int) -> float:
     # The second end sees the tally after the first has moved.
     above = tally[d_j + 1] + (d_j == d_i) - (d_j + 1 == d_i)
     level = tally[d_j] + (d_j == d_i + 1) - (d_j == d_i)
-    return odds * (d_j + 1) * above / (level - 1) / (2 * n_bonds + graph.tune[0])
+    free = 1 - 2 * n_bonds / (len(graph.degrees) * (len(graph.degrees) - 1))
+    return odds * (d_j + 1) * above / ((level - 1) * (2 * n_bonds + 3) * free**_CROWDING_POWER)
 
 
-@kernel(fastmath=True)
+@helper
 def prior_odds(graph: Graph, i: int, j: int, factor: float, out: Floats) -> None:
     """Write the odds of each level against no bond to ``out``, for a pair now without one."""
     n_signs, half = graph.sign_tally[0] + graph.sign_tally[1], len(out) // 2

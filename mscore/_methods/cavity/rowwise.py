@@ -10,19 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._methods.cavity.pair import TANH_AT_KNOTS, Floats, Singles, Spins, inverse_tilt
-from mscore._methods.cavity.vector import HALF, ONE, fast_log, fast_tanh
-from mscore._run.jit import kernel
+from mscore._methods.cavity.pair import BLOCK, TANH_AT_KNOTS, Floats, Singles, Spins, inverse_tilt
+from mscore._methods.cavity.vector import HALF, ONE, fast_log, fast_tanh, helper
 
-# The lines of the scratch space. Those of spin j follow those of spin i.
-_MEAN, _VALUE, _FIELD, _SEEN, _EXPECTED, _WEIGHT = 0, 2, 4, 6, 8, 9
-WORK_LINES = 10
+# The lines of the scratch space. Spin j's follow spin i's, and the heaviness follows the weight.
+_MEAN, _VALUE, _FIELD, _SEEN, _WEIGHT, _EXPECTED = 0, 2, 4, 6, 8, 10
+WORK_LINES = 11
 _TINY = np.float32(1e-9)
-# Sums run in single precision over this many rows.
-_BLOCK = 512
 
 
-@kernel(fastmath=True)
+@helper
 def take_out(
     spins: Spins, centres: Singles, i: int, j: int, coupling: float, rows: Any, work: Singles
 ) -> int:
@@ -37,7 +34,7 @@ def take_out(
         own = j if end else i
         means, values, fields = centres[own], spins.values[own], spins.fields[own]
         to_means, to_values, to_fields = work[_MEAN + end], work[_VALUE + end], work[_FIELD + end]
-        to_weights, weights = work[_WEIGHT], spins.weights
+        to_weights, weights = work[_WEIGHT + end], spins.heaviness if end else spins.weights
         for at in range(count):
             t = rows[at]
             to_means[at], to_values[at], to_fields[at] = means[t], values[t], fields[t]
@@ -46,7 +43,7 @@ def take_out(
     return count
 
 
-@kernel(fastmath=True)
+@helper
 def put_back(spins: Spins, i: int, j: int, coupling: float, rows: Any, work: Singles) -> None:
     """Give the pair that was taken out a new coupling."""
     _shift_fields(work, len(rows), coupling, ONE)
@@ -56,7 +53,7 @@ def put_back(spins: Spins, i: int, j: int, coupling: float, rows: Any, work: Sin
             fields[rows[at]] = new[at]
 
 
-@kernel(fastmath=True)
+@helper
 def _shift_fields(work: Singles, count: int, coupling: float, times: np.float32) -> None:
     tau = np.float32(np.tanh(2 * coupling))
     for end in range(2 if coupling else 0):
@@ -71,7 +68,7 @@ def _shift_fields(work: Singles, count: int, coupling: float, times: np.float32)
             fields[t] += times * HALF * fast_log((abs(up) + _TINY) / (abs(down) + _TINY))
 
 
-@kernel(fastmath=True)
+@helper
 def log_ratios(
     spins: Spins,
     i: int,
@@ -96,16 +93,22 @@ def log_ratios(
         x_i, x_j = fast_tanh(h_i[t]), fast_tanh(h_j[t])
         covariance = shared * (ONE - x_i * x_i) * (ONE - x_j * x_j)
         expected[t] = (x_i - m_i[t]) * (x_j - m_j[t]) + covariance
+    # One heavy row in a rare cell of the pair's table would pass for many, so the evidence is
+    # divided by the typical weight of the rows that decide it.
+    light, heavy, heaviness = _TINY, _TINY, work[_WEIGHT + 1]
+    for t in range(count):
+        rarity = weights[t] / ((ONE + seen[t] * m_i[t]) * (ONE + seen_j[t] * m_j[t]))
+        light, heavy = light + rarity, heavy + rarity * heaviness[t]
     for t in range(count):
         seen[t] = (seen[t] - m_i[t]) * (seen_j[t] - m_j[t])
 
     for knot in range(len(out)):
         out[knot] = 0
-    for start in range(0, count, _BLOCK):
+    for start in range(0, count, BLOCK):
         for knot in range(len(out)):
             tau, total = np.float32(TANH_AT_KNOTS[knot]), np.float32(0)
-            for t in range(np.uint64(start), np.uint64(min(start + _BLOCK, count))):
+            for t in range(np.uint64(start), np.uint64(min(start + BLOCK, count))):
                 base = inverse_tilt(tau, m_i[t], m_j[t])
                 up, down = abs(base + tau * seen[t]), abs(base + tau * expected[t])
                 total += weights[t] * fast_log((up + _TINY) / (down + _TINY))
-            out[knot] += total
+            out[knot] += total * min(light / heavy, ONE)

@@ -8,8 +8,8 @@ import numpy as np
 
 from mscore._methods.cavity.pair import Floats, Singles, Spins
 from mscore._methods.cavity.prior import Indices
-from mscore._methods.cavity.vector import ONE, fast_tanh
-from mscore._run.jit import kernel, run_threads
+from mscore._methods.cavity.vector import ONE, fast_tanh, lean_kernel
+from mscore._run.jit import run_threads
 
 # Variables in a band, and rows in a product.
 _BAND, _BLOCK = 256, 2048
@@ -28,8 +28,10 @@ def promising_pairs(
     pull, means = np.log1p(degrees).astype(np.float32), spins.means.astype(np.float32)
     numbers, kept, floor = np.zeros(0, np.int64), np.zeros((3, 0), np.float32), -np.inf
 
+    explains = bool(degrees.any() or loadings.size)
+
     def search(start: int) -> tuple[Indices, Singles]:
-        score, variance = _score_band(spins, centres, loadings, start)
+        score, variance = _score_band(spins, centres, loadings, start, explains)
         promise = np.empty_like(score)
         _rank(score, variance, means[start:], pull[start:], promise)
         # The floor only ever drops pairs that would be dropped anyway, however late it is read.
@@ -58,7 +60,7 @@ def _kth_largest(values: Singles, k: int) -> float:
 
 
 def _score_band(
-    spins: Spins, centres: Singles | None, loadings: Floats, start: int
+    spins: Spins, centres: Singles | None, loadings: Floats, start: int, explains: bool
 ) -> tuple[Singles, Singles]:
     """The score and its variance, for a band of variables against those from its start on."""
     n, n_rows = spins.values.shape
@@ -70,7 +72,8 @@ def _score_band(
         _prepare(spins, centres, start, row, parts)
         seen, expected, moments, squares = parts
         score += seen[band] @ seen.T
-        score -= expected[band] @ expected.T
+        if explains:
+            score -= expected[band] @ expected.T
         if number % every == 0:
             variance += moments[band] @ moments.T
             variance -= squares[band] @ squares.T
@@ -85,7 +88,7 @@ def _score_band(
     return score, variance
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def _prepare(spins: Spins, centres: Singles | None, start: int, row: int, parts: Singles) -> None:
     """Fill in s − m, x − m, the expected (s − m)² and (x − m)², times the root of the weight."""
     stop = row + parts.shape[2]
@@ -110,7 +113,7 @@ def _prepare(spins: Spins, centres: Singles | None, start: int, row: int, parts:
             moments[t] = root * (ONE - x * x + (x - mean) * (x - mean))
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def _rank(score: Singles, variance: Singles, means: Singles, pull: Singles, out: Singles) -> None:
     """About each pair's log odds, less a constant, or −1 if it is not to be tested.
 

@@ -11,10 +11,10 @@ from mscore._data.matrices import StoredMatrices
 from mscore._data.network import Bonds, Network
 from mscore._data.samples import Samples
 from mscore._methods.cavity import notes as say
-from mscore._methods.cavity.chain import Posterior, sample_posterior
+from mscore._methods.cavity.chain import Posterior
 from mscore._methods.cavity.cut import best_cut, doubt_notes
 from mscore._methods.cavity.layout import standard_layout
-from mscore._methods.cavity.model import BinaryModel
+from mscore._methods.cavity.model import fit
 from mscore._methods.cavity.pair import MAX_COUPLING, Floats
 from mscore._methods.cavity.prior import Indices
 from mscore._methods.options import Options
@@ -33,11 +33,13 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     if np.count_nonzero(~samples.constant) > 1:
         layout = standard_layout(samples)
         with one_blas_thread():
-            model = BinaryModel(layout, options.min_coupling or 0.0, options.hidden)
-            posterior, found = sample_posterior(model), model.hidden.standardised()
+            model, posterior = fit(layout, options.min_coupling or 0.0, options.hidden)
+            found = model.hidden.standardised()
         columns, inflation, n_samples = layout.columns, model.inflation, model.n_samples
-        loadings = np.zeros((n, found.shape[1]))
-        loadings[columns] = found * np.where(found.sum(axis=0) < 0, -1, 1) / inflation**0.5
+        loadings = np.zeros((n, found.shape[1] if options.hidden == "auto" else options.hidden))
+        loadings[columns, : found.shape[1]] = (
+            found * np.where(found.sum(axis=0) < 0, -1, 1) / inflation**0.5
+        )
         notes = say.on_context(samples, columns[model.determined], n_samples)
 
     first, second = np.sort([columns[posterior.first], columns[posterior.second]], axis=0)

@@ -19,14 +19,15 @@ from mscore._methods.cavity.pair import (
     log_ratios,
 )
 from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, Slab, count_bond, prior_odds
-from mscore._methods.cavity.vector import exp_fraction, fast_tanh, uniform
-from mscore._run.jit import kernel
+from mscore._methods.cavity.vector import exp_fraction, fast_tanh, helper, lean_kernel, uniform
 
 # Levels this many nats less likely than the best are left out.
 _NEGLIGIBLE = 20.0
-# A pair is in doubt if its probability is further than this from 0 and 1. A coupling is still on
+# A pair is in doubt if its probability is further than this from 1. A coupling is still on
 # its way if it was this much less likely than the new one.
-_DOUBT, _LEFT_BEHIND = 0.01, 0.01
+_DOUBT, _LEFT_BEHIND = 1e-3, 0.01
+# A smaller change of coupling calls for no refit of the fields.
+_SMALL_STEP = 0.05
 
 
 class Links(NamedTuple):
@@ -39,7 +40,6 @@ class Links(NamedTuple):
 class Scratch(NamedTuple):
     """What a sweep needs beside the state."""
 
-    wanted: Floats  # the share of each level that counts towards the reported probability
     work: Singles
     rows: Any
     at_knots: Floats
@@ -47,7 +47,7 @@ class Scratch(NamedTuple):
     chances: Floats
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def sweep(
     spins: Spins,
     centres: Singles | None,
@@ -58,10 +58,11 @@ def sweep(
     visit: Indices,
     backgrounds: Floats,
     seed: int,
+    tallies: Floats,
     scratch: Scratch,
 ) -> None:
     """Draw each visited pair's coupling anew. ``backgrounds`` are the hidden causes' couplings."""
-    wanted, work, rows, at_knots, at_levels, chances = scratch
+    work, rows, at_knots, at_levels, chances = scratch
     for at in range(len(visit)):
         pair = visit[at]
         i, j, old, before = pairs.first[pair], pairs.second[pair], pairs.levels[pair], 0.0
@@ -73,12 +74,8 @@ def sweep(
             rowwise.log_ratios(spins, i, j, backgrounds[at], rows[:count], work, at_knots)
         else:
             log_ratios(spins, i, j, before, backgrounds[at], work, at_knots)
-        for level in range(len(at_levels)):
-            at_levels[level] = 0
-        for knot in range(len(KNOTS)):
-            for level in range(len(at_levels)):
-                at_levels[level] += slab.from_knots[knot, level] * at_knots[knot]
-        _weigh(graph, slab, pairs, pair, wanted, at_levels, chances)
+        _interpolate(slab.from_knots, at_knots, at_levels)
+        _weigh(graph, slab, pairs, pair, tallies, at_levels, chances)
 
         left, new, after = uniform(seed, i * len(graph.degrees) + j), NO_BOND, 0.0
         for level in range(len(chances)):
@@ -88,13 +85,13 @@ def sweep(
             left -= chances[level]
         pairs.levels[pair] = new
         bonded, reported = pairs.estimates[0, pair], pairs.estimates[1, pair]
-        moving = new != NO_BOND and (old == NO_BOND or chances[old] < _LEFT_BEHIND * chances[new])
-        pairs.restless[pair] = moving | (
-            bonded * (1 - bonded) + reported * (1 - reported) > 2 * _DOUBT
-        )
+        doubt = max(1 - bonded, min(reported, 1 - reported))
+        moving = bonded > 0.5 and (old == NO_BOND or chances[old] < _LEFT_BEHIND * chances[new])
+        pairs.restless[pair] = moving or doubt > _DOUBT
         if new == old:
             continue
-        spins.stale[i] = spins.stale[j] = True
+        if abs(after - before) > _SMALL_STEP:
+            spins.stale[i] = spins.stale[j] = True
         if centres is not None:
             rowwise.put_back(spins, i, j, after, rows[:count], work)
         else:
@@ -103,9 +100,9 @@ def sweep(
             draw_missing(spins, links, slab, pairs, i, j + 1, j - i, (seed << 32) + pair, rows)
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def glance(
-    graph: Graph, slab: Slab, pairs: Any, scores: Floats, wanted: Floats, lines: Floats
+    graph: Graph, slab: Slab, pairs: Any, scores: Floats, tallies: Floats, lines: Floats
 ) -> None:
     """Estimate each pair roughly, from its score, that score's variance and its skew b.
 
@@ -119,16 +116,25 @@ def glance(
             up, down = exp_fraction(skew * coupling)
             excess = up / down - 1 - skew * coupling
             at_levels[level] = score * coupling - variance / (skew * skew) * excess
-        _weigh(graph, slab, pairs, pair, wanted, at_levels, chances)
+        _weigh(graph, slab, pairs, pair, tallies, at_levels, chances)
 
 
-@kernel(fastmath=True, forceinline=True)
+@helper
+def _interpolate(from_knots: Floats, at_knots: Floats, at_levels: Floats) -> None:
+    for level in range(len(at_levels)):
+        total = 0.0
+        for knot in range(len(KNOTS)):
+            total += from_knots[knot, level] * at_knots[knot]
+        at_levels[level] = total
+
+
+@helper
 def _weigh(
     graph: Graph,
     slab: Slab,
     pairs: Any,
     pair: int,
-    wanted: Floats,
+    tallies: Floats,
     at_levels: Floats,
     chances: Floats,
 ) -> None:
@@ -137,22 +143,23 @@ def _weigh(
     best = -600.0
     for level in range(len(chances)):
         best = at_levels[level] if at_levels[level] > best else best
-    bonded, reported, coupling = 0.0, 0.0, 0.0
+    none, bonded, widened, reported, coupling = math.exp(-best), 0.0, 0.0, 0.0, 0.0
     for level in range(len(chances)):
         behind = best - at_levels[level]
         up, down = exp_fraction(-behind)
         chances[level] *= (behind < _NEGLIGIBLE) * up / down
         bonded += chances[level]
-        reported += chances[level] * wanted[level]
-        coupling += chances[level] * slab.couplings[level]
-    share = 1 / (bonded + math.exp(-best))
+        widened += chances[level] * tallies[0, level]
+        reported += chances[level] * tallies[1, level]
+        coupling += chances[level] * tallies[2, level]
+    share = 1 / (bonded + none)
     for level in range(len(chances)):
         chances[level] *= share
-    pairs.estimates[0, pair], pairs.estimates[1, pair] = share * bonded, share * reported
-    pairs.estimates[2, pair] = share * coupling
+    pairs.estimates[0, pair], pairs.estimates[1, pair] = share * bonded, reported / (widened + none)
+    pairs.estimates[2, pair] = coupling / (widened + none)
 
 
-@kernel(fastmath=True)
+@lean_kernel
 def draw_missing(
     spins: Spins,
     links: Links,

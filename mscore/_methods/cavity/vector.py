@@ -1,8 +1,16 @@
 """Functions for the kernels' inner loops. Unlike libm's, they vectorise."""
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
 from mscore._run.jit import kernel
+
+# These kernels allocate nothing. Counting references to their many arrays would cost more than a
+# visit to a short table. A helper is compiled only into kernels, and in Python it stays Python.
+lean_kernel: Any = kernel(fastmath=True, _nrt=False)
+helper: Any = register_jitable(fastmath=True, _nrt=False, error_model="numpy", forceinline=True)
 
 # Numba widens single precision wherever it meets a plain number, which halves a vector.
 ONE, HALF = np.float32(1), np.float32(0.5)
@@ -12,7 +20,7 @@ _ROOT_HALF_BITS, _LN_2 = np.float32(0.5**0.5).view(np.int32), np.float32(np.log(
 _SERIES = tuple(np.float32(2 / power) for power in (1, 3, 5, 7))
 
 
-@kernel(fastmath=True, forceinline=True)
+@helper
 def exp_fraction(x: float) -> tuple[float, float]:
     """exp x as a numerator and denominator, for x clipped to ±20, in the precision of x."""
     x = x if x < _LIMIT else _LIMIT
@@ -24,17 +32,17 @@ def exp_fraction(x: float) -> tuple[float, float]:
     return up, down
 
 
-@kernel(fastmath=True, forceinline=True)
+@helper
 def fast_tanh(x: float) -> float:
     """tanh x, to about 1e-6 in single precision."""
     up, down = exp_fraction(x + x)
     return (up - down) / (up + down)
 
 
-@kernel(fastmath=True, forceinline=True)
+@helper
 def fast_log(x: np.float32) -> np.float32:
-    """ln x for a positive number in single precision."""
-    bits = np.float32(x).view(np.int32)
+    """ln |x| in single precision, which stops at ±88."""
+    bits = np.int32(np.float32(x).view(np.int32) & 0x7FFFFFFF)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> 23
     near_one = np.int32(bits - (exponent << 23)).view(np.float32)
     y = (near_one - ONE) / (near_one + ONE)
@@ -42,8 +50,8 @@ def fast_log(x: np.float32) -> np.float32:
     return y * series + np.float32(np.int32(exponent)) * _LN_2
 
 
-@kernel(forceinline=True)
-def scramble(number: int) -> np.uint64:
+@helper
+def scramble(number: Any) -> Any:
     """64 bits that look unrelated to those of any other number: SplitMix64's output function."""
     x = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -51,8 +59,8 @@ def scramble(number: int) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@kernel(forceinline=True)
-def uniform(seed: int, key: int) -> float:
+@helper
+def uniform(seed: Any, key: Any) -> Any:
     """A random number in [0, 1) that belongs to this seed and key.
 
     With one stream for all, a draw that another processor's rounding skipped would shift the rest.

@@ -10,6 +10,7 @@ from mscore._methods.cavity import pair, prior, rowwise, vector
 from mscore._methods.cavity.context import Context
 from mscore._methods.cavity.layout import Layout
 
+compiled_log_ratios = vector.lean_kernel(pair.log_ratios)
 SIGNS = np.array([1, -1])
 
 
@@ -38,14 +39,23 @@ def free_spins(values, weights=None, starts=None):
     n, n_rows = values.shape
     starts = np.array(starts or [0, n_rows])
     layout = Layout(
-        np.arange(n), 1, values, weights, starts, np.diff(starts), np.zeros((n_rows, 0))
+        np.arange(n),
+        values,
+        weights,
+        np.ones(n_rows),
+        starts,
+        np.diff(starts),
+        np.zeros((n_rows, 0)),
     )
     return Context(layout).free_spins(values.copy(), weights is not None)
 
 
 def log_ratios_at_knots(spins, coupling=0.0):
-    work, out = np.zeros((2, len(spins.weights)), np.float32), np.empty(len(pair.KNOTS))
-    pair.log_ratios(spins, 0, 1, coupling, 0.0, work, out)
+    work, out = (
+        np.zeros((4, len(spins.weights) // 8 * 8 + 8), np.float32),
+        np.empty(len(pair.KNOTS)),
+    )
+    compiled_log_ratios(spins, 0, 1, coupling, 0.0, work, out)
     return out
 
 
@@ -141,7 +151,7 @@ def test_the_odds_of_a_bond_are_a_ratio_of_graph_probabilities():
         prior.prior_odds(graph, i, j, 1.0, odds)
         more = graph.degrees + np.isin(range(n), (i, j))
         ratio = np.exp(log_weight(more) - log_weight(graph.degrees))
-        assert odds.sum() == pytest.approx(ratio / (2 * len(bonds) + 3))
+        assert odds.sum() == pytest.approx(ratio / (2 * len(bonds) + 3) / (1 - 5 / 21) ** 0.2)
 
 
 def test_triangles_are_favoured_only_in_a_graph_that_has_them():
