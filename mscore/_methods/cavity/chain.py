@@ -175,16 +175,16 @@ class _Chain:
         self._survey()
 
     def warm_up(self, max_visits: float) -> None:
-        """Run until the graph has stopped growing, and the model has found its shape."""
+        """Run until the number of bonds only wavers, and the model has found its shape."""
+        before = 0.0
         for done in range(1, _MOST_WARM_UP_ROUNDS + 1):
-            before = self.graph.degrees.sum()
-            _, searching = self._round(shuffled=done > 1)
+            estimates, searching = self._round(shuffled=done > 1)
             self._survey(always=searching)
-            if self.n_visits >= max_visits:
+            after, doubt = estimates[0].sum(), abs(estimates[0] @ (1 - estimates[0]))
+            steady = abs(after - before) < 0.02 * after + doubt**0.5 + 0.5 and not searching
+            if self.n_visits >= max_visits or (steady and done >= _FEWEST_WARM_UP_ROUNDS):
                 return
-            growing = self.graph.degrees.sum() > 1.05 * before + 2
-            if done >= _FEWEST_WARM_UP_ROUNDS and not (growing or searching):
-                return
+            before = after
 
     def run(self, n_rounds: int, max_visits: float) -> _Table:
         """The mean estimates over some rounds."""
