@@ -50,6 +50,8 @@ class SimulatedYahoo:
             raise ConnectionError("no route")
         if trouble == "down":
             return SimpleNamespace(status_code=503, json=lambda: json.loads("<html>"), url=url)
+        if params.get("period2", 0) - params.get("period1", 0) > 100 * 365 * 86_400:
+            trouble = "server error"  # Yahoo gives a hundred years at most
         if trouble or ticker not in self.closes:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             if trouble == "server error":
@@ -182,6 +184,31 @@ def test_what_came_is_described_truly(yahoo):
     prices = download("XOM", **SPAN)
     assert prices.adjusted_close is None
     assert has_note(check_quality(prices).notes, "bad-quote")
+
+
+@pytest.mark.parametrize(
+    ("stamp", "day"), [("2020-01-09 23:00", "2020-01-10"), ("2020-01-10 22:29", "2020-01-10")]
+)
+def test_an_early_midnight_moves_on_and_a_late_quote_does_not(yahoo, stamp, day):
+    yahoo.move_to(pd.date_range(stamp, periods=60, freq="7D") - pd.Timedelta("9h30min"))
+    assert download("XOM", **SPAN).dates[0] == pd.Timestamp(day)
+
+
+def test_a_reply_without_bars_is_no_outage(yahoo):
+    yahoo.chart = lambda *_: {"meta": {}, "indicators": {"quote": [{}]}}
+    with pytest.raises(InputError, match="no prices in these dates"):
+        download("XOM", **SPAN)
+
+
+@pytest.mark.parametrize("change", ["removed", "other arguments"])
+def test_a_change_within_yfinance_is_named_and_not_retried(yahoo, monkeypatch, change):
+    if change == "removed":
+        monkeypatch.delattr(yfinance.data, "YfData")
+    else:
+        monkeypatch.setattr(YfData, "get", lambda self, address: None)
+    with pytest.raises(InputError, match="This version of yfinance"):
+        download("XOM", **SPAN)
+    assert not yahoo.waits
 
 
 def test_history_is_not_cut_at_1950(yahoo):
