@@ -13,6 +13,10 @@ _LEFT_OVER = 0.2
 # A penny stock doubles and halves by one tick, so a jump must be this many usual moves.
 _USUAL_MOVES = 8
 _UNIT_TOLERANCE = 0.15
+# Two quotes whose logs differ by less than this are on one scale.
+_SAME_SCALE = 0.3
+# A ready return beyond this ratio comes from a change of unit or a code.
+_LARGEST_RATIO = 80
 
 
 def is_unit_slip(jumps: np.ndarray) -> np.ndarray:
@@ -31,18 +35,20 @@ def is_all_nines(values: np.ndarray) -> np.ndarray:
 
 def bad_closes(logs: np.ndarray) -> np.ndarray:
     """Which of one asset's log prices, in order and without gaps, are bad."""
-    bad = np.zeros(len(logs), bool)
     jumps = np.diff(logs)
     starts = _large(jumps) + 1  # where each new level begins
     if not starts.size:
-        return bad
+        return np.zeros(len(logs), bool)
     edges = np.concatenate([[0], starts, [len(logs)]])
     lengths = np.diff(edges)
     is_constant = np.maximum.reduceat(logs, edges[:-1]) == np.minimum.reduceat(logs, edges[:-1])
-    if is_constant.any():
-        is_code = is_all_nines(np.exp(logs[edges[:-1]]))
-        is_code[0] |= lengths[0] > 1  # whatever stands in before a listing
-        bad = np.repeat(is_constant & is_code, lengths)
+    levels = np.exp(logs[edges[:-1]])
+    # Whatever stands in before a listing is a code. Later it is nines, or a lasting 1 or 0.01.
+    is_round = np.isclose(levels, 10 ** np.log10(levels).round(), rtol=1e-9, atol=0)
+    is_code = is_all_nines(levels) | ((lengths > 1) & (is_round | (edges[:-1] == 0)))
+    bad = np.repeat(is_constant & is_code, lengths)
+    # At an end nothing can undo a slip. A tenth may be a crash there, but ten times is not.
+    bad[[0, -1]] |= _is_tenfold(logs[[0, -1]] - logs[[1, -2]]) & ~bad[[1, -2]]
     for n, start in enumerate(starts):
         if bad[start - 1] or bad[start]:
             continue
@@ -57,6 +63,10 @@ def bad_closes(logs: np.ndarray) -> np.ndarray:
     return bad
 
 
+def _is_tenfold(jumps: np.ndarray) -> np.ndarray:
+    return np.abs(jumps - np.log(10)) < _UNIT_TOLERANCE
+
+
 def _large(jumps: np.ndarray) -> np.ndarray:
     sizes = np.abs(jumps)
     large = np.flatnonzero(sizes > _SPIKE)
@@ -67,21 +77,50 @@ def _large(jumps: np.ndarray) -> np.ndarray:
     return large
 
 
-def bad_opens(opens: np.ndarray, closes: np.ndarray) -> np.ndarray:
-    """Which log opens are far from closes that did not move, or are in other units or a code."""
-    gaps = opens - closes
-    bad = np.abs(gaps) > _SPIKE
-    if bad.any():
+def bad_bars(opens: np.ndarray, closes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of one asset's log prices: the bad opens, the bad closes, and the days off scale.
+
+    On a day off scale the open slipped with the close, so the day's own return is still right.
+    """
+    bad_close = bad_closes(closes)
+    if bad_close.any():
+        # A real spike is still there at the next open.
         moves = np.abs(np.diff(closes, prepend=np.nan))
-        is_far = np.isin(np.arange(len(gaps)), _large(np.append(gaps, moves)))
-        is_undone = is_far & (moves < _LEFT_OVER * np.abs(gaps))
-        bad &= is_undone | is_unit_slip(gaps) | is_all_nines(np.exp(opens))
-    return bad
+        lasts = _on_one_scale(closes, np.append(opens[1:], np.nan))
+        bad_close &= ~(lasts & (moves > _SPIKE) & (moves < _STRETCH))
+    off_scale = bad_close & _on_one_scale(opens, closes)
+    bad_open, rest = np.zeros_like(bad_close), ~bad_close
+    bad_open[rest], bad_close[rest] = _far_apart(opens[rest], closes[rest])
+    return bad_open, bad_close & ~off_scale, off_scale
+
+
+def _on_one_scale(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Equal numbers prove nothing: one may be a copy, or both a code."""
+    return (first != second) & (np.abs(first - second) < _SAME_SCALE)
+
+
+def _far_apart(opens: np.ndarray, closes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bad opens and the bad closes of days on which the two differ, with no crash between."""
+    gaps = opens - closes
+    is_wide = np.abs(gaps) > _SPIKE
+    if not is_wide.any():
+        return is_wide, is_wide
+    moves = np.abs(np.diff(closes, prepend=np.nan))
+    # After a crash the close differs from the last close, and the next open from the open.
+    lasting = np.fmin(moves, np.abs(np.diff(opens, append=np.nan)))
+    is_far = np.isin(np.arange(len(gaps)), _large(np.append(gaps, moves)))
+    bad = (is_far & (lasting < _LEFT_OVER * np.abs(gaps))) | is_unit_slip(gaps)
+    bad[0] |= _is_tenfold(gaps[0])
+    # In a run of such days the closes are to blame if they jump where it begins or ends.
+    jumped = np.fmax(moves, np.append(moves[1:], np.nan)) > np.abs(gaps) / 2
+    runs = np.cumsum(~bad)
+    bad_close = bad & np.isin(runs, runs[bad & jumped])
+    return (bad & ~bad_close) | (is_wide & is_all_nines(np.exp(opens))), bad_close
 
 
 def bad_returns(returns: np.ndarray) -> np.ndarray:
     """Which of one asset's ready returns came from a bad price, or repeat a code."""
-    bad = returns > 80
+    bad = (returns > _LARGEST_RATIO) | (returns < -np.log(_LARGEST_RATIO))
     if not (np.abs(returns) > 0.4).any():
         return bad
     pairs = (returns[1:] == returns[:-1]) & (np.abs(returns[1:]) > 0.5)

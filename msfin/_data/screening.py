@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from msfin._data.bad_quotes import bad_closes, bad_opens, bad_returns
+from msfin._data.bad_quotes import bad_bars, bad_closes, bad_returns
 from msfin._data.problems import (
     BAD_QUOTE,
     COPIED_OPEN,
@@ -21,7 +21,8 @@ from msfin._data.returns import ROUNDING
 
 # Shorter runs of equal closes within a history may be real, and are only reported as stale.
 _SUSPENSION_DAYS = 10
-_SAME_SCALE = 0.3
+# The fields that show whether an asset moved, the most telling first.
+_MOVING = ("close", "adjusted_close", "returns")
 
 # Dates × tickers by name: the numbers of each field, or the cells that have some property.
 Grids = dict[str, np.ndarray]
@@ -39,7 +40,8 @@ def screened(
     marks: Grids = defaultdict(lambda: np.zeros((len(index), len(columns)), bool, order="F"))
     for column in range(len(columns)):
         asset = {field: grid[:, column] for field, grid in values.items()}
-        _screen_asset(asset, marks, column, no_trade)
+        _blank_bad_quotes(asset, marks, column)
+        _mark_repeats(asset, marks, column, no_trade)
 
     known = marks["known"] & ~marks[PADDING] & ~marks[FILLED]
     idle = marks["idle"] & known
@@ -67,27 +69,32 @@ def screened(
     return {f: pd.DataFrame(grid, index, columns, copy=False) for f, grid in values.items()}, found
 
 
-def _screen_asset(asset: Grids, marks: Grids, column: int, no_trade: np.ndarray | None) -> None:
-    """Blank one asset's bad quotes, and mark its repeats and what the days are judged by."""
-    series = {}
-    off_scale = np.zeros(len(marks["known"]), bool)
-    for field in filter(asset.__contains__, ("close", "adjusted_close", "returns")):
-        rows = np.flatnonzero(~np.isnan(asset[field]))
-        numbers = asset[field][rows] if field == "returns" else np.log(asset[field][rows])
-        if (bad := (bad_returns if field == "returns" else bad_closes)(numbers)).any():
-            if field == "close" and "open" in asset:
-                # An open that slipped with its close still gives the day's own return.
-                gaps = np.abs(np.log(asset["open"][rows[bad]]) - numbers[bad])
-                off_scale[rows[bad]] = (gaps > 0) & (gaps < _SAME_SCALE)
-                marks[OFF_SCALE][:, column] = off_scale
-            lost = rows[bad & ~off_scale[rows]]
-            marks[BAD_QUOTE][lost, column], asset[field][lost] = True, np.nan
-            rows, numbers = rows[~bad], numbers[~bad]
-        if rows.size:
-            series[field] = rows, numbers
-    if not series:
+def _blank_bad_quotes(asset: Grids, marks: Grids, column: int) -> None:
+    for field in filter(asset.__contains__, _MOVING):
+        rows, numbers = _series(asset, field)
+        if field == "close" and "open" in asset:
+            bad_open, bad, off_scale = bad_bars(np.log(asset["open"][rows]), numbers)
+            asset["open"][rows[bad_open]] = np.nan
+            marks[BAD_QUOTE][rows[bad_open], column] = True
+            marks[OFF_SCALE][rows[off_scale], column] = True
+        else:
+            bad = (bad_returns if field == "returns" else bad_closes)(numbers)
+        lost = rows[bad][~marks[OFF_SCALE][rows[bad], column]]
+        marks[BAD_QUOTE][lost, column], asset[field][lost] = True, np.nan
+
+
+def _series(asset: Grids, field: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows on which an asset has a field, and its returns or log prices there."""
+    rows = np.flatnonzero(~np.isnan(asset[field]))
+    return rows, asset[field][rows] if field == "returns" else np.log(asset[field][rows])
+
+
+def _mark_repeats(asset: Grids, marks: Grids, column: int, no_trade: np.ndarray | None) -> None:
+    """Mark one asset's repeated numbers, and what whole days are then judged by."""
+    field = next((f for f in _MOVING if f in asset and not np.isnan(asset[f]).all()), None)
+    if field is None:
         return
-    field, (rows, numbers) = next(iter(series.items()))
+    rows, numbers = _series(asset, field)
     is_price = field != "returns"
     moves = np.diff(numbers, prepend=np.nan) if is_price else numbers
     idle = unchanged = np.abs(moves) < ROUNDING
@@ -95,11 +102,9 @@ def _screen_asset(asset: Grids, marks: Grids, column: int, no_trade: np.ndarray 
 
     if field == "close" and "open" in asset:
         opens = np.log(asset["open"][rows])
-        if (bad := bad_opens(opens, numbers)).any():
-            marks[BAD_QUOTE][rows[bad], column] = True
-            asset["open"][rows[bad]] = opens[bad] = np.nan
         copied = np.abs(opens - numbers) < ROUNDING
         stale = np.abs(np.diff(opens, prepend=np.nan)) < ROUNDING
+        stale[1:] &= ~copied[:-1]  # it is the last close too, where many markets do open
         idle = unchanged & (copied | stale | np.isnan(opens))
         marks["has open"][:, column][rows] = ~np.isnan(opens)
         marks["unchanged"][:, column][rows] = unchanged

@@ -45,6 +45,9 @@ SLIPS = {
     "every other day": ([20, 22, 24], lambda price: price * 1000),
     "a code, for weeks": (list(range(20, 40)), lambda price: 0.01),
     "a code at the end": ([59], lambda price: 999.99),
+    "a code after the end": (list(range(50, 60)), lambda price: 1.0),
+    "ten times, on the first day": ([0], lambda price: price * 10),
+    "ten times, on the last day": ([59], lambda price: price * 10),
     "a code before listing": (list(range(8)), lambda price: 1.0),
 }
 
@@ -71,15 +74,41 @@ def test_suspect_quotes_are_named_or_kept():
 
 
 @pytest.mark.parametrize(
-    ("rows", "factor"), [([0], 100), ([59], 0.01), ([30], 3), (range(10, 30), 0.5), (range(9), 100)]
+    ("field", "rows", "factor"),
+    [
+        ("open", [0], 10),
+        ("open", [59], 0.01),
+        ("open", [30], 3),
+        ("open", range(10, 30), 0.5),
+        ("open", range(9), 100),
+        ("open", range(2), 0.1),
+        ("close", [0], 0.1),
+        ("close", range(58, 60), 10),
+        ("close", range(20, 35), 0.1),
+    ],
 )
-def test_a_bad_open(rows, factor):
+def test_of_an_open_and_a_close_far_apart_the_right_one_is_blamed(field, rows, factor):
+    bad, blank = both(*market()), both(*market())
+    bad[field].iloc[rows, 0] *= factor
+    blank[field].iloc[rows, 0] = np.nan
+    prices = read_prices(bad)
+    np.testing.assert_array_equal(prices.open, blank["open"])
+    np.testing.assert_array_equal(prices.close, blank["close"])
+    assert named(prices, "bad quote") == cells([0], rows)
+
+
+def test_a_crash_that_the_next_open_confirms_stays_though_it_is_undone():
     opens, closes = market()
-    bad, blank = opens.copy(), opens.copy()
-    bad.iloc[rows, 0] *= factor
-    blank.iloc[rows, 0] = np.nan
-    assert_same_signs(both(bad, closes), both(blank, closes))
-    assert named(both(bad, closes), "bad quote") == cells([0], rows)
+    closes.iloc[30, 0] *= 0.45
+    opens.iloc[31, 0] *= 0.45
+    assert read_prices(both(opens, closes)).set_aside.empty
+
+
+def test_opening_at_the_last_close_is_not_stale_after_a_holiday():
+    _, closes = market(tick=0.0001)
+    closes.iloc[20] = closes.iloc[19]
+    found = read_prices(both(closes.shift(), closes)).set_aside
+    assert set(found["date"]) == {DAYS[20]}
 
 
 @pytest.mark.parametrize(("rows", "lost"), [([0], [1]), ([59], [59]), (range(20, 40), [20, 40])])
@@ -116,7 +145,7 @@ def test_crashes_and_splits_stay(factor, day):
 
 def test_an_extreme_return_that_stays_is_named():
     opens, closes = market()
-    closes.iloc[59, 0] *= 10
+    closes.iloc[59, 0] /= 10
     assert named(both(opens, closes), "extreme return") == {(0, 59)}
 
 
@@ -129,6 +158,12 @@ def test_codes_among_returns(scale, code):
     coded.iloc[:25, 0], returns.iloc[:25, 0] = code, np.nan
     coded.iloc[30, 1], returns.iloc[30, 1] = -0.0999 * scale, -0.0999  # a day's limit in Shanghai
     np.testing.assert_allclose(read_prices(coded).returns, returns)
+
+
+def test_a_lone_code_among_returns():
+    returns = market()[1].pct_change()[1:]
+    returns.iloc[9, 0] = -9
+    assert named(returns, "bad quote") == {(0, 10)}
 
 
 @pytest.mark.parametrize("in_logs", [True, False])
@@ -190,6 +225,15 @@ def test_filled_holidays(how):
     }[how]
     assert named(source, "filled day") == cells(columns, rows)
     assert log_returns(source)[1:].isna().sum().sum() == len(columns) * len(rows)
+
+
+def test_appending_days_leaves_past_signs_alone():
+    opens, closes = market(tick=0.125)
+    closes.iloc[10, 0] *= 100
+    opens.iloc[15] = opens.iloc[14]
+    closes.iloc[40:, 1] *= 0.3
+    early = binarize(both(opens[:25], closes[:25]))
+    pd.testing.assert_frame_equal(binarize(both(opens, closes)).loc[: DAYS[24]], early)
 
 
 def test_weekends_filled_beside_coins():
