@@ -52,6 +52,7 @@ _MONTH_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _UNIX_ZERO = datetime(1970, 1, 1)
 _UNIX_UNITS = ("seconds", "milliseconds", "microseconds", "nanoseconds")
+_NO_DATE = "is not a date. Write dates like 2024-01-31."
 _YEARS = range(1700, 2200)  # inside what pandas can hold in nanoseconds
 
 
@@ -78,19 +79,15 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None, notes: list[str]) -
     known = {}
     for cell, part in zip(cells, parts, strict=True):
         if part is None:
-            raise CellError(cell, "is not a date. Write dates like 2024-01-31.")
+            raise CellError(cell, _NO_DATE)
         known[cell] = part
     open_order = {cell: part for cell, part in known.items() if part.either_order}
     if dayfirst is None:
         _refuse_year_first(open_order)
         dayfirst = _day_comes_first(open_order)
     if any(part.year < 100 for part in known.values()):
-        notes.append(
-            info(
-                "two-digit-years",
-                "years have two digits, and were taken as the latest that are not ahead.",
-            )
-        )
+        text = "years have two digits, and were taken as the latest that are not ahead."
+        notes.append(info("two-digit-years", text))
     return np.array([_moment(cell, known[cell], dayfirst) for cell in cells], "datetime64[us]")
 
 
@@ -197,7 +194,7 @@ def _from_numbers(cells: Sequence[str], notes: list[str]) -> np.ndarray:
     """Years, spreadsheet serial numbers or Unix times, told apart by their size."""
     for cell in cells:
         if not re.fullmatch(r"-?\d{1,19}([.,]\d+)?", cell):
-            raise CellError(cell, "is not a date. Write dates like 2024-01-31.")
+            raise CellError(cell, _NO_DATE)
     numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
     if all(len(cell) == 4 and cell.isdecimal() and int(cell) in _YEARS for cell in cells):
         return (numbers.astype(int) - 1970).astype("datetime64[Y]").astype("datetime64[us]")
@@ -211,7 +208,7 @@ def _from_numbers(cells: Sequence[str], notes: list[str]) -> np.ndarray:
         powers = np.searchsorted([5e9, 5e12, 5e15], sizes, side="right")
         fits = (sizes >= 1e8 * 1e3**powers) & (sizes < 5e18)
         if not fits[sizes.argmax()]:
-            raise CellError(cells[sizes.argmax()], "is not a date. Write dates like 2024-01-31.")
+            raise CellError(cells[sizes.argmax()], _NO_DATE)
         if not (fits & (numbers > 0)).all():
             powers[:] = powers.max()
         zero, seconds = _UNIX_ZERO, numbers / 1e3**powers

@@ -172,13 +172,11 @@ def _decode_unmarked(data: bytes, notes: list[str]) -> str:
     else:
         encoding = _guess_code_page(data)
         text = data.decode(encoding, errors="replace")
-    notes.append(
-        info(
-            "encoding",
-            f"the text is not UTF-8, and was read as {encoding}. If names look wrong, set "
-            "encoding= (--encoding).",
-        )
+    said = (
+        f"the text is not UTF-8, and was read as {encoding}. If names look wrong, set "
+        "encoding= (--encoding)."
     )
+    notes.append(info("encoding", said))
     return text
 
 

@@ -215,22 +215,16 @@ def _data_rows(sheet: Sheet, body: np.ndarray, names: list[str], remarks: list[s
         if _is_comment(cells):
             keep[position] = False
         elif position and _ends_table(sheet, body[position:], body[position - 1], width):
-            remarks.append(
-                info(
-                    "table-ends",
-                    f"the table ends on {sheet.place(body[position - 1])}. The text or further "
-                    f"tables from {sheet.place(body[position])} on were not read.",
-                )
+            text = (
+                f"the table ends on {sheet.place(body[position - 1])}. The text or further "
+                f"tables from {sheet.place(body[position])} on were not read."
             )
+            remarks.append(info("table-ends", text))
             keep[position:] = repeats[position:] = False
             break
     if repeats.any():
-        remarks.append(
-            info(
-                "repeated-header",
-                f"the header is repeated {counted(repeats.sum(), 'time')} among the rows.",
-            )
-        )
+        text = f"the header is repeated {counted(repeats.sum(), 'time')} among the rows."
+        remarks.append(info("repeated-header", text))
     return _without_total(sheet, body[keep], remarks)
 
 

@@ -109,12 +109,8 @@ class Prices:
             )
         notes = self.notes
         if absent := [t for t, there in zip(self.tickers, present, strict=True) if not there]:
-            notes += (
-                info(
-                    "assets-left-out",
-                    f"No prices in the chosen dates, so left out: {name_some(absent)}.",
-                ),
-            )
+            text = f"No prices in the chosen dates, so left out: {name_some(absent)}."
+            notes += (info("assets-left-out", text),)
         aside = self.set_aside
         return replace(
             self,

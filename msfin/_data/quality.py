@@ -111,14 +111,10 @@ def quality_of(
 
 def _stale(same: np.ndarray) -> np.ndarray:
     """The days in a run of equal closes, after its first, given those that equal the last."""
-    repeats = STALE_DAYS - 1
-    stale = np.zeros_like(same)
-    if len(same) >= repeats:
-        n_starts = len(same) - repeats + 1
-        starts = np.lib.stride_tricks.sliding_window_view(same, repeats, axis=0).all(axis=-1)
-        for offset in range(repeats):
-            stale[offset : offset + n_starts] |= starts
-    return stale
+    repeats = range(STALE_DAYS - 1)
+    padded = np.pad(same, [(0, len(repeats)), (0, 0)])  # or a run would wrap around
+    ends = np.all([np.roll(padded, shift, axis=0) for shift in repeats], axis=0)
+    return np.any([np.roll(ends, -shift, axis=0) for shift in repeats], axis=0)[: len(same)]
 
 
 def _splits(jumps: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """From prices to returns."""
 
+from calendar import FRIDAY, SATURDAY, SUNDAY
+
 import numpy as np
 import pandas as pd
 
@@ -14,7 +16,6 @@ RETURNS = ("auto", "open-to-close", "close-to-close")
 # Adjusting prices turns an exact tie into ±2e-16, and the smallest real move is near 1e-8.
 ROUNDING = 1e-12
 _RECENT_DAYS = 5
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 
 def returns_of(prices: Prices, returns: str) -> tuple[pd.DataFrame, str, list[str]]:
@@ -137,7 +138,7 @@ def _weekends(closes: pd.DataFrame) -> np.ndarray:
     """Dates × tickers: each asset's weekend, which a coin lacks and a Sunday market has early."""
     weekdays = closes.index.day_of_week.to_numpy()
     rests = np.zeros((7, closes.shape[1]), bool)
-    for day in (_FRIDAY, _SATURDAY, _SUNDAY):
+    for day in (FRIDAY, SATURDAY, SUNDAY):
         rests[day] = closes[weekdays == day].count() == 0
-    rests[_FRIDAY] &= ~rests[_SUNDAY]
+    rests[FRIDAY] &= ~rests[SUNDAY]
     return rests[weekdays]

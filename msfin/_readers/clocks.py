@@ -1,5 +1,6 @@
 """Times of day: drop them from daily prices, and put intraday bars on one clock."""
 
+from calendar import FRIDAY, SUNDAY
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from mscore._base.notes import info, warning
 from mscore._base.text import name_some
 from msfin._readers.quotes import Quotes
 
-_FRIDAY, _SUNDAY = 4, 6
 # Midnight east of Greenwich, in hours of UTC. Noon is Auckland's in winter, but Riyadh's close too.
 _MIDNIGHTS = (11, *range(13, 24), 18.25, 18.5, 19.5, 20.5)
 
@@ -26,28 +26,36 @@ def to_trading_days(quotes: Quotes, remarks: list[str]) -> Quotes:
         remarks.append(info("intraday", text))
         return quotes
     if quotes.offsets is not None and not quotes.offsets.any():
-        # Midnight east of Greenwich is the evening before in UTC: Sundays appear, Fridays vanish.
-        assets, hours = quotes.tickers.codes, clock / np.timedelta64(1, "h")
-        late = np.isin(hours, _MIDNIGHTS) | ((hours == 12) & np.isin(assets, assets[hours == 11]))
-        weekday = pd.DatetimeIndex(days).day_of_week
-        sundays, fridays = (assets[(hours >= 11) & (weekday == day)] for day in (_SUNDAY, _FRIDAY))
-        in_doubt = (hours >= 11) & np.isin(assets, np.setdiff1d(sundays, fridays))
-        # A market's close may fall on such an hour in one season, but a midnight always does.
-        early = in_doubt & ~np.isin(assets, assets[in_doubt & ~late])
-        # The first of a month is always the last of another.
-        early |= late & ~np.isin(assets, assets[~pd.DatetimeIndex(days).is_month_end])
-        days[early] += np.timedelta64(1, "D")
-        for rows, verdict in (
-            (early, "midnights further east, and moved a day on"),
-            (in_doubt & ~early, "a Sunday market's, and kept on their days"),
-        ):
-            if rows.any():
-                text = (
-                    f"times in UTC were taken as {verdict}. If that is wrong, write the dates "
-                    "without times."
-                )
-                remarks.append(info("utc-days", text))
+        hours = clock / np.timedelta64(1, "h")
+        days[_a_day_early(days, hours, quotes.tickers.codes, remarks)] += np.timedelta64(1, "D")
     return replace(quotes, dates=days, offsets=None)
+
+
+def _a_day_early(
+    days: np.ndarray, hours: np.ndarray, assets: np.ndarray, remarks: list[str]
+) -> np.ndarray:
+    """The rows that are eastern midnights in UTC: Sundays then appear, and Fridays vanish."""
+
+    def ever(rows: np.ndarray) -> np.ndarray:
+        """The rows of every asset that has one of these."""
+        return np.isin(assets, assets[rows])
+
+    dates, is_late = pd.DatetimeIndex(days), hours >= 11
+    is_midnight = np.isin(hours, _MIDNIGHTS) | ((hours == 12) & ever(hours == 11))
+    has_sundays, has_fridays = (ever(is_late & (dates.day_of_week == d)) for d in (SUNDAY, FRIDAY))
+    in_doubt = is_late & has_sundays & ~has_fridays
+    # A market's close may fall on such an hour in one season, but a midnight always does.
+    early = in_doubt & ~ever(in_doubt & ~is_midnight)
+    # The first of a month is always the last of another.
+    early |= is_midnight & ~ever(~dates.is_month_end)
+    for rows, verdict in (
+        (early, "midnights further east, and moved a day on"),
+        (in_doubt & ~early, "a Sunday market's, and kept on their days"),
+    ):
+        if rows.any():
+            text = f"times in UTC were taken as {verdict}. If that is wrong, write plain dates."
+            remarks.append(info("utc-days", text))
+    return early
 
 
 def on_one_clock(quotes: list[Quotes], notes: list[str]) -> list[Quotes]:

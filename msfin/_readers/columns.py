@@ -47,7 +47,7 @@ def under_stacked_header(table: Table, others: list[int]) -> Columns:
     if not any(fields.values()) and len({table.columns[c] for c in others}) == 1 < len(others):
         field_row, fields, recurs = rows[0], dict.fromkeys(others, "value"), True
     is_stacked = recurs or 2 * n_fields(field_row) > len(others)
-    if not is_stacked or table.find(*TICKER_NAMES[:3]) in others:
+    if not is_stacked or _has_ticker_column(table, others):
         return {}
     used = {c: f for c, f in fields.items() if f not in (None, *NOT_PRICES) and table.sample(c, 1)}
     one_asset = len(set(used.values())) == len(used) and field_row is rows[0]
@@ -59,6 +59,11 @@ def under_stacked_header(table: Table, others: list[int]) -> Columns:
             named = {c: f for c, f in fields.items() if f and (c in used or field_row[c])}
             return _by_field({c: (tickers[c], field) for c, field in named.items() if tickers[c]})
     return {}
+
+
+def _has_ticker_column(table: Table, others: list[int]) -> bool:
+    """By the names that can mean nothing else."""
+    return table.find("permno", "ticker", "symbol") in others
 
 
 def _spread(row: tuple[str, ...]) -> list[str]:
@@ -81,19 +86,16 @@ def with_compound_names(table: Table, others: list[int]) -> Columns:
         named |= {column: (ticker, "value") for column, ticker in assets.items()}
         return _by_field(dict(sorted(named.items())))
     has_plain_close = any(field_of(table.columns[c]) == "close" for c in others)
-    # T. Rowe Price and Open Text are firms: names are split only if that explains them all, or
-    # gives one asset several fields.
+    # T. Rowe Price and Open Text are firms, and so are LOW.N and OPEN.N: names are split only if
+    # that explains them all, or gives one asset several fields that are no symbols.
     n_fields = Counter(ticker for ticker, _ in set(named.values()))
-    is_pattern = len(named) == len(others) or max(n_fields.values(), default=0) > 1
-    if has_plain_close or not is_pattern or table.find(*TICKER_NAMES[:3]) in others:
+    words = [_without(table.columns[c], t) for c, (t, _) in named.items() if n_fields[t] > 1]
+    are_symbols = all(word.isupper() and _could_be_ticker(word) for word in words)
+    is_pattern = len(named) == len(others) or not are_symbols
+    if has_plain_close or not is_pattern or _has_ticker_column(table, others):
         return {}
-    if rest := [table.columns[c] for c in others if c not in named and table.columns[c]]:
-        table.remarks.append(
-            info(
-                "columns-left-out",
-                f"these columns name no price, and were left out: {name_some(rest)}.",
-            )
-        )
+    rest = [table.columns[c] for c in others if c not in named and table.columns[c]]
+    _note_left_out(table, rest)
     return _by_field(named)
 
 
@@ -119,27 +121,39 @@ def with_plain_names(table: Table, others: list[int], title: str) -> Columns:
     field = field_in_title(title)
     if field == "unused":
         raise NoPricesError(f"{table.name} is named as holding no opens, closes or returns.")
-    assets, text = {}, []
+    assets, left_out = {}, []
     for column in others:
         name, sample = table.columns[column], table.sample(column, 5)
-        is_volume = field_of(name) in NOT_PRICES and not _could_be_ticker(name)
-        is_volume |= (split_name(name) or ("", ""))[1] == "volume"
-        if is_volume or (sample and not any(map(is_value, sample))):
-            text.append(name or str(column + 1))
-        elif name and not _numbers_rows(table, column):
+        if _names_no_price(name) or (sample and not any(map(is_value, sample))):
+            left_out.append(name or str(column + 1))
+        elif _numbers_rows(table, column):
+            continue
+        elif name:
             assets[column] = name
-        elif sample and not _numbers_rows(table, column):
+        elif sample:
             raise InputError(f"{table.name}: column {column + 1} has no name. Give its ticker.")
     if not assets:
         raise NoPricesError(f"{table.name} has dates, but no column of prices or returns.")
-    if text:
-        table.remarks.append(
-            info(
-                "columns-left-out",
-                f"these columns hold no prices, and were left out: {name_some(text)}.",
-            )
-        )
+    _note_left_out(table, left_out)
     return {field: assets}
+
+
+def _note_left_out(table: Table, names: list[str]) -> None:
+    if names:
+        text = f"these columns hold no prices, and were left out: {name_some(names)}."
+        table.remarks.append(info("columns-left-out", text))
+
+
+def _names_no_price(name: str) -> bool:
+    """Whether a name is such as ``Dividends`` or ``SPY Volume``, rather than ``VOL.AX``."""
+    ticker, field = split_name(name) or ("", field_of(name))
+    is_other = field == "volume" if ticker else field in NOT_PRICES
+    return is_other and not _could_be_ticker(_without(name, ticker))
+
+
+def _without(name: str, ticker: str) -> str:
+    """The field in a compound name, as it is written."""
+    return re.sub(r"[\W_]", "", name.replace(ticker, "", 1)) if ticker else name
 
 
 def _could_be_ticker(name: str) -> bool:
@@ -194,6 +208,7 @@ def field_columns(table: Table, others: list[int], options: ReadOptions) -> dict
     """The column of each field, in a table whose rows each hold one asset's day."""
     fields = {}
     for field, names in FIELD_NAMES.items():
+        # ``find`` refuses a name that comes twice, which does no harm among these.
         column = table.find(*names) if field not in ("volume", "unused") else None
         if column is None:
             column = next((c for c in others if field_of(table.columns[c]) == field), None)
@@ -227,16 +242,11 @@ def only_numeric_column(table: Table, others: list[int], ticker: int) -> int:
         and any(map(is_value, table.sample(column, 5)))
         and not _numbers_rows(table, column)
     ]
-    if len(numeric) == 1 and field_of(table.columns[numeric[0]]) is None:
-        is_listing = len(table.labels(ticker).categories) == len(table)
-        if not is_listing:
-            table.remarks.append(
-                info(
-                    "close-column",
-                    f"the numbers are from column {quoted(table.columns[numeric[0]])}.",
-                )
-            )
-            return numeric[0]
+    is_listing = len(table.labels(ticker).categories) == len(table)
+    if len(numeric) == 1 and field_of(table.columns[numeric[0]]) is None and not is_listing:
+        text = f"the numbers are from column {quoted(table.columns[numeric[0]])}."
+        table.remarks.append(info("close-column", text))
+        return numeric[0]
     has_prices = any(field_of(table.columns[column]) == "open" for column in others)
     raise (InputError if has_prices else NoPricesError)(
         f"{table.name} has no column of closing prices or returns among "

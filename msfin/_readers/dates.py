@@ -13,6 +13,8 @@ from mscore._tables import Table, looks_like_date
 from msfin._readers.names import DATE_NAMES, DATE_PARTS, TIME_NAMES, is_one_of
 from msfin._readers.quotes import NoPricesError, ReadOptions
 
+_UNIX_TIME = r"1\d{9}(\d{3})*(\.\d+)?"
+
 
 def find_date_columns(table: Table, options: ReadOptions) -> list[int]:
     """The table's date column first, then any others that hold dates."""
@@ -35,7 +37,7 @@ def find_date_columns(table: Table, options: ReadOptions) -> list[int]:
         if column in dated or not dated or is_one_of(table.columns[column], ("date",)):
             same = [c for c in named if table.columns[c] == table.columns[column]]
             return list(dict.fromkeys([*same, *dated]))
-    if not dated and samples[0] and all(re.fullmatch(r"1\d{9}(\d{3})*", c) for c in samples[0]):
+    if not dated and samples[0] and all(re.fullmatch(_UNIX_TIME, c) for c in samples[0]):
         return [0]  # Unix times under no name
     if not dated:
         raise NoPricesError(

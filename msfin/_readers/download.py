@@ -208,10 +208,10 @@ def _gaps(frames: dict[str, pd.DataFrame], first: date | None, last: date) -> li
     for symbol, bars in frames.items():
         days, known = bars["Close"].dropna().index, calendars[bars.attrs["zone"]]
         said = []
-        if first and days[0].date() - first > _WEEK:
+        is_late = first is not None and days[0].date() - first > _WEEK
+        if is_late:
             said.append(f"nothing before {days[0]:%Y-%m-%d}")
-            known = known[known >= days[0]]
-        elif not first:  # all history begins where each ticker's does
+        if is_late or first is None:  # all history begins where each ticker's does
             known = known[known >= days[0]]
         if last - days[-1].date() > _WEEK:
             said.append(f"nothing after {days[-1]:%Y-%m-%d}")

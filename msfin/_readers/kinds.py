@@ -76,13 +76,11 @@ def _as_told(by_field: dict[str, Quotes], table: Table, kind: str) -> list[Quote
     scale = {"simple-returns": 1, "percent-returns": 100}
     simple = quotes.values / scale[kind] if kind in scale else quotes.values - 1
     if (ruined := simple <= -1).any():
-        table.remarks.append(
-            warning(
-                "ruined-returns",
-                f"returns of -100% or less have no logarithm, and {ruined.sum():,} were left out. "
-                "If they are in percent, set kind='percent-returns'.",
-            )
+        text = (
+            f"returns of -100% or less have no logarithm, and {ruined.sum():,} were left out. "
+            "If they are in percent, set kind='percent-returns'."
         )
+        table.remarks.append(warning("ruined-returns", text))
     kept = replace(quotes, field="returns", values=simple).where(~ruined)
     return [replace(kept, values=np.log1p(kept.values))]
 
@@ -159,13 +157,11 @@ def _returns(quotes: Quotes, unmarked: np.ndarray, table: Table) -> Quotes:
     in_percent = moves.size > 0 and (
         np.median(np.abs(moves)) > _PERCENT_SIZE or np.mean(moves < -1) > 0.01
     )
-    table.remarks.append(
-        info(
-            "kind",
-            f"the numbers were read as returns{' in percent' if in_percent else ''}, and are "
-            "used as they stand. To take logarithms of simple returns, set kind= (--kind).",
-        )
+    text = (
+        f"the numbers were read as returns{' in percent' if in_percent else ''}, and are "
+        "used as they stand. To take logarithms of simple returns, set kind= (--kind)."
     )
+    table.remarks.append(info("kind", text))
     whole = 100 if in_percent else 1
     quotes = _without_marks(quotes, table, whole)
     return replace(quotes, field="returns", values=quotes.values / whole)
@@ -195,11 +191,8 @@ def _behaviour(quotes: Quotes, table: Table, named_returns: bool) -> str:
     if (jumpy and (typical < 1 or (negative and not is_short))) or (is_short and largest < 0.1):
         return "look like returns, but are hardly ever negative"
     if jumpy:
-        table.remarks.append(
-            warning(
-                "doubtful-kind", "the numbers are positive, but jump more than prices usually do."
-            )
-        )
+        text = "the numbers are positive, but jump more than prices usually do."
+        table.remarks.append(warning("doubtful-kind", text))
     return "prices"
 
 

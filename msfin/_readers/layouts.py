@@ -29,10 +29,7 @@ from msfin._readers.dates import (
     read_dates,
     with_dates_joined,
 )
-from msfin._readers.names import (
-    NOT_PRICES,
-    TICKER_NAMES,
-)
+from msfin._readers.names import NOT_PRICES, TICKER_NAMES
 from msfin._readers.quotes import Quotes, ReadOptions, renamed
 
 # CRSP's conventions: a negative price is the midpoint of bid and ask, and these mark no return.
@@ -160,13 +157,11 @@ def _numbers(table: Table, column: int, field: str = "value") -> np.ndarray:
             return np.append(truth, np.nan)[labels.codes]
     values = table.numbers(column)
     if key in _CRSP_PRICES and (n_midpoints := int((values < 0).sum())):
-        table.remarks.append(
-            info(
-                "midpoints",
-                f"{counted(n_midpoints, 'negative price')} in {table.columns[column]} are CRSP's "
-                "bid/ask midpoints, and their sizes were used.",
-            )
+        text = (
+            f"{counted(n_midpoints, 'negative price')} in {table.columns[column]} are CRSP's "
+            "bid/ask midpoints, and their sizes were used."
         )
+        table.remarks.append(info("midpoints", text))
         return np.abs(values)
     return values
 

@@ -31,28 +31,19 @@ def merge(readings: list[Reading], notes: list[str], *, keep_suspect: bool) -> P
     if absent := [ticker for ticker in named if ticker not in tickers]:
         text = f"Named but without any price, so left out: {name_some(absent)}."
         notes.append(warning("assets-left-out", text))
-    fields = [field for field in FIELDS if any(q.field == field and q.values.size for q in quotes)]
-    if not fields:
+    if tickers.empty:
         return Prices(close=pd.DataFrame(index=dates, columns=tickers), notes=tuple(notes))
-    if "signs" in fields and len(fields) > 1:
-        raise InputError("Some files hold signs, and others prices or returns. Give one kind.")
-    require_memory(
-        8.0 * len(dates) * len(tickers) * (2 * len(fields) + 4),
-        f"A table of {counted(len(dates), 'date')} and {counted(len(tickers), 'asset')}",
-        "Check that the date and ticker columns are the right ones.",
-    )
-    grids = {f: _pivot([q for q in quotes if q.field == f], dates, tickers) for f in fields}
+    grids = _grids(quotes, dates, tickers)
     present = np.any([frame.notna() for frame, _ in grids.values()], axis=0)
     keep, days = one_calendar(present, dates, tickers, notes)
     if not keep.all() or (days != dates).any():
         quotes = [each.where(each.tickers.isin(tickers[keep])) for each in quotes]
         quotes = [replace(each, dates=days[dates.get_indexer(each.dates)]) for each in quotes]
         dates, tickers = _axes(quotes)
-        fields = [f for f in fields if any(q.field == f and q.values.size for q in quotes)]
-        grids = {f: _pivot([q for q in quotes if q.field == f], dates, tickers) for f in fields}
+        grids = _grids(quotes, dates, tickers)
 
     frames, aside = {}, []
-    for field in fields:
+    for field in list(grids):
         frame, conflicts = grids.pop(field)
         _refuse_many_conflicts(frame, conflicts, readings)
         problem = ZERO_SIGN if field == "signs" else NOT_POSITIVE
@@ -65,6 +56,21 @@ def merge(readings: list[Reading], notes: list[str], *, keep_suspect: bool) -> P
         aside += found
     set_aside = pd.concat(aside).drop_duplicates(ignore_index=True)
     return Prices(notes=tuple(notes), set_aside=set_aside, **frames)
+
+
+def _grids(
+    quotes: list[Quotes], dates: pd.DatetimeIndex, tickers: pd.Index
+) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+    """``_pivot`` for each field that has a number."""
+    fields = [field for field in FIELDS if any(q.field == field and q.values.size for q in quotes)]
+    if "signs" in fields and len(fields) > 1:
+        raise InputError("Some files hold signs, and others prices or returns. Give one kind.")
+    require_memory(
+        8.0 * len(dates) * len(tickers) * (2 * len(fields) + 4),
+        f"A table of {counted(len(dates), 'date')} and {counted(len(tickers), 'asset')}",
+        "Check that the date and ticker columns are the right ones.",
+    )
+    return {f: _pivot([q for q in quotes if q.field == f], dates, tickers) for f in fields}
 
 
 def _axes(quotes: list[Quotes]) -> tuple[pd.DatetimeIndex, pd.Index]:

@@ -44,7 +44,7 @@ _FIELDS = {
         schlusskurs, clôture, cours de clôture, fermeture, cierre, chiusura, fechamento, slotkoers,
         stängning, stängningskurs, slutkurs, sluttkurs, lukkekurs, zamknięcie, kapanış, закрытие,
         收盘, 收盘价, 收盤, 收盤價, 收市, 終値, 종가, last price, zuletzt, letzter, dernier, último,
-        laatste, senaste, ostatnio, şimdi, last, px mid""",
+        slot, laatste, senaste, ostatnio, şimdi, last, px mid""",
     "adjusted_open": "adj open, adjusted open, adjustment open",
     "adjusted_close": """adj close, adjusted close, close adj, close adjusted, adjusted, adj price,
         adjusted price, price adjusted, adj close price, adjusted closing price, adjustment close,
@@ -96,18 +96,17 @@ def field_in_title(title: str) -> str:
     """The field that a wide table's file or sheet is named after: open.csv, sp500_volume.csv."""
     words = re.sub(r"(?i)[\W_]+(prices?|daily)$", "", title)
     field = field_of(words.removesuffix("s")) or (split_name(words) or ("", None))[1]
-    is_last = field == "open" and re.search(r"(?i)open(s|ing)?$", words)
+    # Only a title's last word counts: open_text.csv and low_beta.csv hold prices.
     if field in NOT_PRICES:
-        is_named = (
-            re.search(r"(?i)(volume|high|low|dividend|factor|cap)s?$", words) or not words.isascii()
-        )
-        return "unused" if is_named else "value"
-    return field if field and (is_last or field == "adjusted_close") else "value"
+        is_last = re.search(r"(?i)(volume|high|low|dividend|factor|cap)s?$", words)
+        return "unused" if is_last or not words.isascii() else "value"
+    is_open = field == "open" and re.search(r"(?i)open(s|ing)?$", words)
+    return field if field and (is_open or field == "adjusted_close") else "value"
 
 
 def split_name(name: str) -> tuple[str, str] | None:
     """The ticker and field in ``AAPL.Open``, ``Adj Close_AAPL`` or ``('Close', 'AAPL')``."""
-    if field_of(name):
+    if field_of(name) or re.fullmatch(r"(?i)vol\W\d\d?", name):  # a decile of volatility
         return None
     if pair := re.fullmatch(r"\('(.*)', '(.*)'\)|(.*?) ?\((.*)\)", name):
         left, right = (part for part in pair.groups() if part is not None)

@@ -146,11 +146,8 @@ def _read_source(source: Source, options: ReadOptions) -> tuple[Reading, list[st
     quotes = with_adjusted_closes([each for each in quotes if each not in volumes], table)
     quotes = settle_kinds(quotes, table, options.kind)
     if not any(each.values.size for each in quotes):
-        table.remarks.append(
-            warning(
-                "empty-file", "every row is empty, as after a failed download. Get the file again."
-            )
-        )
+        text = "every row is empty, as after a failed download. Get the file again."
+        table.remarks.append(warning("empty-file", text))
     quotes += [each for each in volumes if not each.values.all()]
     return Reading(table.name, source.title, quotes), table.remarks
 
@@ -219,9 +216,6 @@ def _files(path: Path, notes: list[str]) -> list[Path]:
     if not direct:
         return found
     if inner := {file.relative_to(path).parts[0] for file in found if file.parent != path}:
-        notes.append(
-            info(
-                "subfolders", f"The subfolders of {path} were not read: {name_some(sorted(inner))}."
-            )
-        )
+        text = f"The subfolders of {path} were not read: {name_some(sorted(inner))}."
+        notes.append(info("subfolders", text))
     return [file for file in found if file.parent == path]

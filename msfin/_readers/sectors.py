@@ -121,10 +121,6 @@ def _matched(
             f"({name_some(wanted, 3)}). Use the same symbols in both."
         )
     if absent := [ticker for ticker in wanted if ticker not in matched]:
-        notes.append(
-            info(
-                "no-sector",
-                f"{name} has no sector for {counted(len(absent), 'asset')}: {name_some(absent)}.",
-            )
-        )
+        text = f"{name} has no sector for {counted(len(absent), 'asset')}: {name_some(absent)}."
+        notes.append(info("no-sector", text))
     return matched

@@ -40,12 +40,8 @@ def _follow_symbol_changes(readings: list[Reading], notes: list[str]) -> list[Re
         if len(symbols) > 1:
             name = reading.title if reading.title in symbols else list(symbols)[-1]
             spans |= {old: (name, *symbols[old]) for old in symbols if old != name}
-            notes.append(
-                info(
-                    "symbol-change",
-                    f"{reading.name} is one asset, {name}, with symbols {name_some(symbols)}.",
-                )
-            )
+            text = f"{reading.name} is one asset, {name}, with symbols {name_some(symbols)}."
+            notes.append(info("symbol-change", text))
             names = dict.fromkeys(symbols, name)
             quotes = [replace(q, tickers=renamed(q.tickers, names)) for q in reading.quotes]
             reading = replace(reading, quotes=quotes)

@@ -227,3 +227,17 @@ def test_causes_are_named():
         read_prices(LONG.drop(columns="Ticker"))
     (note,) = read_prices(LONG[:41]).notes
     assert (note.code, "C (2024-01-02)" in note) == ("one-day-asset", True)
+
+
+@pytest.mark.parametrize(
+    "tickers",
+    [
+        ["LOW US Equity", "OPEN US Equity", "XOM US Equity"],
+        ["VOL.AX", "LOW.AX", "BHP.AX"],
+        ["Vol 1", "Vol 2", "Vol 3"],
+    ],
+)
+def test_assets_named_like_fields_are_assets(tickers):
+    days = pd.bdate_range("2024-01-01", periods=3)
+    closes = pd.DataFrame([[10.1, 20.2, 30.3], [10.2, 20.1, 30.6], [10.4, 20.3, 30.5]], days)
+    assert read_prices(closes.set_axis(tickers, axis=1)).tickers == tickers
