@@ -65,26 +65,54 @@ class Simulation:
 
 
 def dimers(n_spins: int) -> nx.Graph:
-    """Separate pairs: 0–1, 2–3, and so on."""
+    """Separate pairs: 0–1, 2–3, and so on.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> list(simulate.dimers(4).edges)
+    [(0, 1), (2, 3)]
+    """
     if _checked_size(n_spins) % 2:
         raise InputError(f"Dimers need an even number of spins, not {n_spins}.")
     return nx.Graph((spin, spin + 1) for spin in range(0, n_spins, 2))
 
 
 def star(n_spins: int) -> nx.Graph:
-    """Spin 0 bonded to every other."""
+    """Spin 0 bonded to every other.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> simulate.star(5).degree[0]
+    4
+    """
     return nx.star_graph(_checked_size(n_spins) - 1)
 
 
 def erdos_renyi(n_spins: int, *, degree: float = 3, seed: Seed = 0) -> nx.Graph:
-    """Each pair bonded independently, so that the mean degree is ``degree``."""
+    """Each pair bonded independently, so that the mean degree is ``degree``.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> 80 < simulate.erdos_renyi(100, degree=2).number_of_edges() < 120
+    True
+    """
     degree = require_number("degree", degree, above=0, below=_checked_size(n_spins))
     stream = int(generator(seed).integers(2**32))
     return nx.fast_gnp_random_graph(n_spins, degree / (n_spins - 1), seed=stream)
 
 
 def grid(n_spins: int) -> nx.Graph:
-    """A square lattice with open edges, numbered row by row. 64 spins make it 8 × 8."""
+    """A square lattice with open edges, numbered row by row. 64 spins make it 8 × 8.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> simulate.grid(9).number_of_edges()
+    12
+    """
     side = math.isqrt(_checked_size(n_spins))
     if side**2 != n_spins:
         raise InputError(
@@ -95,7 +123,14 @@ def grid(n_spins: int) -> nx.Graph:
 
 
 def diluted_grid(n_spins: int, *, dilution: float = 0.3, seed: Seed = 0) -> nx.Graph:
-    """A grid that has lost each bond with probability ``dilution``."""
+    """A grid that has lost each bond with probability ``dilution``.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> simulate.diluted_grid(64).number_of_edges() < simulate.grid(64).number_of_edges()
+    True
+    """
     dilution = require_number("dilution", dilution, above=0, below=1)
     graph, rng = grid(n_spins), generator(seed)
     graph.remove_edges_from([bond for bond in graph.edges if rng.random() < dilution])
@@ -126,6 +161,13 @@ def planted_model(
         The field on every spin, or on each.
     field_spread : float
         The standard deviation of normal noise added to the fields.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> model = simulate.planted_model(simulate.star(3), couplings="ferromagnetic")
+    >>> model.couplings[0].tolist()
+    [0.0, 0.5, 0.5]
     """
     require_choice("couplings", couplings, ("signed", "ferromagnetic", "uneven"))
     beta = require_number("beta", beta, above=0)
@@ -149,7 +191,15 @@ def planted_model(
 def observe(
     model: IsingModel, n_samples: int, *, n_observed: int | None = None, seed: Seed = 0
 ) -> Simulation:
-    """Sample a model, and hide all but ``n_observed`` of its spins, chosen at random."""
+    """Sample a model, and hide all but ``n_observed`` of its spins, chosen at random.
+
+    Examples
+    --------
+    >>> from mscore import simulate
+    >>> model = simulate.planted_model(simulate.dimers(6))
+    >>> simulate.observe(model, 100, n_observed=4).data.shape
+    (100, 4)
+    """
     if not isinstance(model, IsingModel):
         raise InputError(
             f"model must be an IsingModel, not a {type(model).__name__}. To put one on a graph, "

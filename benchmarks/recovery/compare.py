@@ -107,7 +107,10 @@ def calibration(tallies: pd.DataFrame) -> pd.DataFrame:
 
 def markdown(table: pd.DataFrame) -> str:
     rows = [["Method", *table.columns], ["---"] * (1 + table.shape[1])]
-    rows += [[name, *(f"{value:.3f}" for value in row)] for name, row in table.iterrows()]
+    rows += [
+        [name, *(f"{value:.{0 if value >= 100 else 3}f}" for value in row)]
+        for name, row in table.iterrows()
+    ]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 

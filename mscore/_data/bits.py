@@ -94,6 +94,7 @@ def pair_counts(packed: Packed, first: NDArray[Any], second: NDArray[Any]) -> ND
     up, present, n_up, n_present, n_rows = packed
     first, second = np.asarray(first, np.int32), np.asarray(second, np.int32)
     both = _shared_bits(up, first, up, second)
+    total: Any
     if (n_present == n_rows).all():
         up_i, up_j, total = n_up[first], n_up[second], n_rows
     else:

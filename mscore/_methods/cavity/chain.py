@@ -74,7 +74,7 @@ class Pairs(NamedTuple):
 
     def take(self, which: Any) -> "Pairs":
         """The pairs picked by a mask or by positions."""
-        return Pairs(*(np.ascontiguousarray(part[..., which]) for part in self))
+        return Pairs._make(np.ascontiguousarray(part[..., which]) for part in self)
 
 
 Blank = Callable[[Indices, Indices, int], Pairs]
@@ -171,7 +171,7 @@ class _Chain:
         self.seeds, self.n_visits = count(1), 0
         self.surveyed, self.visits_at_survey = np.zeros(0, np.int64), 0
         self.factors: Any = lambda first, _: np.ones(len(first))
-        self.pairs = self._blank(*np.zeros((2, 0), np.int64), 0)
+        self.pairs = self._blank(self.surveyed, self.surveyed, 0)
         self._survey()
 
     def warm_up(self, max_visits: float) -> None:

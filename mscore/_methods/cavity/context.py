@@ -5,6 +5,8 @@ leave part of what the variables share to be found as bonds. Free levels leave n
 each stratum one of its n rows, and inflate couplings by n/(n − 1). Both are corrected for.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,8 +44,8 @@ class Context:
         """The state with no bonds and, if ``rowwise``, each value's mean given its context."""
         (n, n_rows), firsts = values.shape, self.starts[:-1]
         absent, fields = np.zeros((n, n_rows), bool), np.empty((n, n_rows), np.float32)
-        complete, varies = values.all(axis=1), np.ones((n, len(firsts)), bool)
-        for i in np.flatnonzero(~complete):
+        complete, varies = np.asarray(values.all(axis=1)), np.ones((n, len(firsts)), bool)
+        for i in np.flatnonzero(~complete).tolist():
             absent[i] = values[i] == 0
         if not rowwise:
             counts = np.full(n, n_rows)
@@ -59,7 +61,7 @@ class Context:
                 levels[varies[i]] = 0.5 * np.log(up[varies[i]] / down[varies[i]])
                 fields[i] = np.repeat(levels, self.lengths)
         values = values if complete.all() else values.copy()
-        for i in np.flatnonzero(~complete):
+        for i in np.flatnonzero(~complete).tolist():
             values[i, absent[i]] = np.where(fields[i, absent[i]] > 0, 1, -1)  # until the first draw
         weights, stale = np.array([self.weights, self.heaviness], np.float32), np.zeros(n, bool)
         spins = Spins(
@@ -91,7 +93,7 @@ class Context:
         weights, firsts = self.weights[rows] * ~spins.absent[i, rows], lengths.cumsum() - lengths
         field = spins.fields[i, rows].astype(float)
 
-        def loss(field: Floats, slopes: Floats) -> float:
+        def loss(field: Floats, slopes: Floats) -> Any:
             return weights @ np.logaddexp(0, -2 * values * field) + _RIDGE * slopes @ slopes / 2
 
         for _ in range(n_steps):

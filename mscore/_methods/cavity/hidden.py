@@ -13,9 +13,9 @@ import numpy as np
 from mscore._methods.cavity.pair import Floats, Singles, Spins
 from mscore._methods.cavity.prior import Indices
 
-MOST_FACTORS = 10
+_MOST_FACTORS = 10
 # A pair's likelihood treats W_i · W_j as weak, which holds up to this.
-MOST_BACKGROUND = 0.24
+_MOST_BACKGROUND = 0.24
 _VALUES_PER_BLOCK = 1 << 18
 _SEARCH_STEPS, _LATER_STEPS = 6, 2
 # Noise gives the best factor a gain of about one nat per variable. A real one needs this many.
@@ -44,22 +44,21 @@ class Hidden:
         # The bonds' ends, the couplings that are set aside, and which bonds are not.
         self.bonds: tuple[Any, ...] = (*np.zeros((2, 0), np.int64), np.zeros(0), np.zeros(0, bool))
         if wanted:
-            self.variances = sum(d**2 @ w for _, d, w in self._blocks()) / self.n_samples + 1e-6
+            squares = np.sum([d**2 @ w for _, d, w in self._blocks()], axis=0)
+            self.variances = squares / self.n_samples + 1e-6
             if start is None:
-                start = self._principal_axes(
-                    most_factors(self.n) if self.automatic else int(wanted)
-                )
+                k = most_factors(self.n) if self.automatic else int(wanted)
+                start = self._principal_axes(k)
             self._move(start)
 
     @property
     def searching(self) -> bool:
-        return (
-            self.loadings.size > 0 and self.n_calm < _CALM_SWEEPS and self.n_sweeps < _MOST_SWEEPS
-        )
+        unfinished = self.n_calm < _CALM_SWEEPS and self.n_sweeps < _MOST_SWEEPS
+        return unfinished and self.loadings.size > 0
 
     def backgrounds(self, first: Indices, second: Indices) -> Floats:
         """The coupling that the causes give each of these pairs."""
-        return _products(self.loadings, first, second).clip(-MOST_BACKGROUND, MOST_BACKGROUND)
+        return _products(self.loadings, first, second).clip(-_MOST_BACKGROUND, _MOST_BACKGROUND)
 
     def refit(self, first: Indices, second: Indices, couplings: Floats) -> None:
         """Improve W given the bonds and, during the search, drop the idle factors.
@@ -122,11 +121,8 @@ class Hidden:
         gains = (np.array(without) - loss).clip(1)
         growth = np.log(gains / self.gains) if len(self.gains) == k else np.ones(k)
         self.n_sweeps, self.gains = self.n_sweeps + 1, gains
-        self.n_calm = (
-            0
-            if self.n_sweeps <= _FIRST_SWEEPS or (np.abs(growth) > _DRIFT).any()
-            else self.n_calm + 1
-        )
+        calm = self.n_sweeps > _FIRST_SWEEPS and (np.abs(growth) <= _DRIFT).all()
+        self.n_calm = self.n_calm + 1 if calm else 0
         if not self.automatic:
             return self._without_local(loadings)
         last_chance = not self.searching
@@ -136,9 +132,8 @@ class Hidden:
     def _without_local(self, loadings: Floats) -> Floats:
         """Drop each mixture of factors that is mostly one variable, or a few: those have bonds."""
         for shares, others in self._mixtures(loadings) if self.n >= 3 * _FEW else ():
-            if shares[-1] > _HUB_RATIO * shares[-2] or 1 / (shares @ shares) < min(
-                _FEW, self.n / 5
-            ):
+            reach = 1 / (shares @ shares)
+            if shares[-1] > _HUB_RATIO * shares[-2] or reach < min(_FEW, self.n / 5):
                 return self._without_local(others)
         return loadings
 
@@ -159,9 +154,8 @@ class Hidden:
         ends = (np.append(first, second), np.append(second, first))
 
         def on_bonds(values: Any) -> Any:
-            return coo_array(
-                (np.tile(values, 2).astype(np.float32), ends), (self.n, self.n)
-            ).tocsr()
+            entries = np.tile(values, 2).astype(np.float32)
+            return coo_array((entries, ends), (self.n, self.n)).tocsr()
 
         change = _products(loadings, first, second) - _products(self.loadings, first, second)
         made_up = on_bonds(change * kept + aside)
@@ -173,9 +167,8 @@ class Hidden:
             loss += (np.log(1 + odds) @ weights).sum(dtype=float) / 2
             if with_gradient:
                 residuals = values * (odds / (1 + odds)) * weights
-                gradient -= residuals @ (deviations.T @ single) + deviations @ (
-                    residuals.T @ single
-                )
+                gradient -= residuals @ (deviations.T @ single)
+                gradient -= deviations @ (residuals.T @ single)
                 gradient += 2 * np.einsum("it,it->i", residuals, deviations)[:, None] * loadings
                 for i, j in ((first, second), (second, first)):
                     pulls += np.einsum("pt,pt->p", residuals[i], deviations[j])
@@ -198,7 +191,7 @@ class Hidden:
         for start in range(0, len(spins.weights), size):
             rows = np.s_[start : start + size]
             means = spins.means[:, None] if self.centres is None else self.centres[:, rows]
-            deviations = spins.values[:, rows] - means.astype(np.float32, copy=False)
+            deviations: Any = spins.values[:, rows] - means.astype(np.float32, copy=False)
             if not spins.complete.all():
                 deviations *= ~spins.absent[:, rows]
             yield rows, deviations, spins.weights[rows]
@@ -206,7 +199,7 @@ class Hidden:
     def _principal_axes(self, k: int) -> Floats:
         """Probabilistic PCA's W. With "auto", only the axes beyond the reach of noise."""
         spread = np.sqrt(self.variances)[:, None]
-        axes = np.random.default_rng(0).normal(size=(self.n, min(k + 6, self.n)))
+        axes: Any = np.random.default_rng(0).normal(size=(self.n, min(k + 6, self.n)))
         for _ in range(6):  # subspace iteration, because the correlations may not fit in memory
             basis = np.linalg.qr(axes)[0]
             probe = (basis / spread).astype(np.float32)
@@ -226,4 +219,4 @@ def _products(loadings: Floats, first: Indices, second: Indices) -> Floats:
 
 def most_factors(n: int) -> int:
     """How many causes "auto" may find among n variables. Each needs a few to show it."""
-    return min(MOST_FACTORS, n // 4)
+    return min(_MOST_FACTORS, n // 4)

@@ -44,9 +44,8 @@ class BinaryModel:
     ) -> None:
         self.n_variables, self.n_rows = layout.values.shape
         self.context = Context(layout)
-        self.spins, self.centres = self.context.free_spins(
-            layout.values, layout.weights is not None
-        )
+        rowwise = layout.weights is not None
+        self.spins, self.centres = self.context.free_spins(layout.values, rowwise)
         self.n_samples, self.inflation = float(self.context.weights.sum()), self.context.inflation
         self.determined = np.zeros(self.n_variables, bool)
         for i, centres in enumerate(() if self.centres is None else self.centres):
@@ -71,9 +70,8 @@ class BinaryModel:
         )
         free = ~(self.determined[first] | self.determined[second])
         pairs, lines = blank(first[free], second[free], 3), np.zeros((2, len(self.slab.couplings)))
-        glance(
-            graph, self.slab, pairs, scores.compress(free, axis=1), self.tallies.given(graph), lines
-        )
+        scores = scores.compress(free, axis=1)
+        glance(graph, self.slab, pairs, scores, self.tallies.given(graph), lines)
         return pairs
 
     def refit(self, pairs: Pairs, new_round: bool) -> bool:
@@ -86,14 +84,13 @@ class BinaryModel:
             draw_missing(spins, self.links, self.slab, pairs, *everyone, seed, self.scratch.rows)
         bonded = pairs.levels != NO_BOND
         if self.hidden.loadings.size and (searching or new_round) and self.n_refits:
-            self.hidden.refit(
-                pairs.first[bonded], pairs.second[bonded], self.slab.couplings[pairs.levels[bonded]]
-            )
+            bonds = pairs.take(bonded)
+            self.hidden.refit(bonds.first, bonds.second, self.slab.couplings[bonds.levels])
         if searching or not spins.complete.all() or spins.values.size < _SMALL_TABLE:
             pairs.restless[:] |= bonded
         if new_round and self.context.design.size:
             spins.stale[pairs.first[bonded]] = spins.stale[pairs.second[bonded]] = True
-            for i in np.flatnonzero(spins.stale):
+            for i in np.flatnonzero(spins.stale).tolist():
                 self.context.refit(spins, i, 1)
         refit_fields(spins, self.scratch.work)
         self.n_refits += 1

@@ -100,7 +100,7 @@ def on_hidden(samples: Samples, loadings: Floats, wanted: int | str) -> list[Not
             "Bonds among those would fit about as well, so compare with hidden=0."
         )
         notes.append(warning("hidden-or-clique", text))
-    if wanted == "auto" and k == most_factors(np.count_nonzero(~samples.constant)) > 2:
+    if wanted == "auto" and k == most_factors(int((~samples.constant).sum())) > 2:
         text = f"hidden='auto' stops at {k} causes here. There may be more: try a larger number."
         notes.append(warning("hidden-limit", text))
     text = (

@@ -17,7 +17,7 @@ pair has anyway, from hidden causes, adds K (1 − x_i²)(1 − x_j²) to the de
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +55,7 @@ class Spins(NamedTuple):
 
 
 @helper
-def inverse_tilt(tau: float, m_i: float, m_j: float) -> float:
+def inverse_tilt(tau: Any, m_i: Any, m_j: Any) -> Any:
     """τ/λ, for the λ with which W has the odds ratio exp(4J), where τ = tanh 2J."""
     linear = ONE - tau * m_i * m_j
     return linear + math.sqrt(
@@ -142,7 +142,7 @@ def _log_product(products: Singles, tilt: np.float32) -> float:
             for line in range(8):
                 factors *= ONE + tilt * products[t + np.uint64(line) * step]
             part += fast_log(factors)
-        total += part
+        total += float(part)
     return total
 
 

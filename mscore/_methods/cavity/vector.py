@@ -21,11 +21,11 @@ _SERIES = tuple(np.float32(2 / power) for power in (1, 3, 5, 7))
 
 
 @helper
-def exp_fraction(x: float) -> tuple[float, float]:
+def exp_fraction(x: Any) -> tuple[Any, Any]:
     """exp x as a numerator and denominator, for x clipped to ±20, in the precision of x."""
     x = x if x < _LIMIT else _LIMIT
     x = (x if x > -_LIMIT else -_LIMIT) * _STEP
-    even, odd = ONE + x * x * _TENTH, x * (HALF + x * x * _CUBIC)  # Padé's approximant, squared
+    even, odd = ONE + x * x * _TENTH, x * (HALF + x * x * _CUBIC)  # Padé's, then squared
     up, down = even + odd, even - odd
     for _ in range(5):
         up, down = up * up, down * down
@@ -33,7 +33,7 @@ def exp_fraction(x: float) -> tuple[float, float]:
 
 
 @helper
-def fast_tanh(x: float) -> float:
+def fast_tanh(x: Any) -> Any:
     """tanh x, to about 1e-6 in single precision."""
     up, down = exp_fraction(x + x)
     return (up - down) / (up + down)
