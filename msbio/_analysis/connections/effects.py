@@ -40,7 +40,7 @@ def split(
     free = (_SHAPE_ERROR * height * _envelope(shape, shapes)) ** 2
     noise = np.maximum(counts @ shapes.smoother, 1)
     column = shape + echo_of(shape, repeats)
-    others = shapes.features[scores.others] * (scores.others >= 0)[..., None]
+    others = shapes.features[scores.others] * (scores.others >= shapes.n_effects)[..., None]
     features = np.concatenate([column[:, None], others], axis=1, dtype=float)
     weights, mean = noise / (noise + free), direct.mean(axis=1, keepdims=True)
     baseline = mean + indirect

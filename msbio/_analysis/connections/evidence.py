@@ -36,7 +36,7 @@ class Scores(NamedTuple):
     """For each row: its odds, and what it looks like if it is a connection."""
 
     log_odds: NDArray
-    salience: NDArray  # the effect's squared z-score, under one baseline for all rows
+    salience: NDArray  # the excess χ² where the effect lies, under one baseline for all rows
     effects: NDArray  # [row, sign, effect], summing to 1
     baseline: NDArray
     others: NDArray  # [row, slot]: the other features, or −1
@@ -67,8 +67,9 @@ def score(batch: Batch, shapes: Shapes, prior: Prior) -> tuple[Scores, Prior]:
     log_odds = _normalise(joint) + offset - np.logaddexp(0, negligible + offset)
     by_sign = np.eye(2, dtype=np.float32)[:, SIGNS] @ joint
     basis = shapes.bases[PLAIN]
-    heights = (values - values @ basis.T @ basis) @ shapes.effects.T
-    salience = np.vecdot(by_sign.sum(1), heights**2 / shapes.precisions[PLAIN, : shapes.n_effects])
+    fast = values - values @ basis.T @ basis
+    profile = by_sign.sum(axis=1) @ shapes.effects
+    salience = np.vecdot(fast**2 - 1, profile > 0.05 * profile.max(axis=1, keepdims=True))
     scores = Scores(log_odds, salience, by_sign, bases[best], others[1, best, rows])
 
     chance, weight = expit(log_odds), sure(log_odds)

@@ -143,7 +143,7 @@ def pick_features(
                 gain = _best(state, cost, zero, n_effects)[1]
                 _restart(state, score, precision)
                 _take(state, overlap, first, zero)
-                total = alone + _pursue(state, overlap, cost, n_effects, one, beside)
+                total = alone + _pursue(state, overlap, cost, zero, one, beside)
                 _restart(state, score, precision)
                 for slot in range(MAX_FEATURES):
                     beside[slot] = beside[slot] if total > null + gain else without[slot]
