@@ -120,7 +120,7 @@ PARTS = {part.__name__: part for part in (large, published, coupled, uncoupled, 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--data", type=click.Path(path_type=Path), envvar="ISINGSELECT_DATA")
-@click.option("--seeds", default=3, show_default=True, help="Runs of each simulation.")
+@click.option("--seeds", default=2, show_default=True, help="Runs of each simulation.")
 def main(parts, data, seeds):
     parts = parts or list(PARTS)
     if data is None and {"published", "flekken"} & set(parts):

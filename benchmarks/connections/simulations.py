@@ -192,6 +192,7 @@ COUPLED = {
     "GLM, 1 ms clock": lambda rng: _then(glm(rng, gain=0.4), _on_clock(1)),
     "GLM, bursts and sorting faults": lambda rng: _sorted_badly(rng, glm(rng, weight=(1, 2))),
     "Hawkes": lambda rng: hawkes(rng),
+    "Hawkes, slow, no delay": lambda rng: hawkes(rng, delay_ms=(0, 0), spread_ms=5),
     "Hawkes, strong chains": lambda rng: hawkes(rng, weight=(0.2, 0.5), spread_ms=0.3),
     "Hawkes, bursting sources": lambda rng: hawkes(rng, hertz=1.5, delay_ms=(1, 4), bursts=True),
     "Integrate-and-fire": lambda rng: integrate_and_fire(rng),

@@ -86,8 +86,14 @@ class Correlograms:
         centre, around = apart <= _COPY_MS, apart < 10
         at_zero = _beyond_chance(counts, centre, around)
         # The gap is measured where a connection cannot fill it, and scaled to its usual width.
-        before = _beyond_chance(counts, (self.shapes.lags < 0) & (apart <= _DEAD_MS), around)
-        copied, hidden = at_zero.clip(min=0), -2.5 * np.minimum(at_zero, before).clip(max=0)
+        early = (self.shapes.lags < 0) & (apart <= max(_DEAD_MS, self.shapes.step))
+        before = _beyond_chance(counts, early, around)
+        hidden = -2.5 * np.minimum(at_zero, before).clip(max=0)
+        # Copies stand above both sides, unlike the start of a very fast connection.
+        sides = [counts[:, near & ~centre].mean(axis=1) for near in (early, early[::-1])]
+        copied = (
+            at_zero.clip(min=0) * (counts[:, centre].mean(axis=1) > np.maximum(*sides))[:, None]
+        )
         own, other = self.repeats[sources], self.repeats[targets, ::-1]
         left = counts - np.median(counts, axis=1, keepdims=True)
         total = left * centre * (copied > 0)

@@ -19,7 +19,7 @@ _PREDICTION_ERROR = 0.7
 _HEIGHT_RANGE = 3.0
 # A pair teaches the prior only as far as its log odds exceed this. Otherwise the prior drifts
 # towards whatever the baselines fit worst, and then finds it everywhere.
-_SURE = 2.0
+_SURE = 1.5
 
 
 class Batch(NamedTuple):

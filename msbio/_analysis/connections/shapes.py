@@ -1,5 +1,6 @@
 """What a correlogram may hold: a baseline, bumps that are no connection, and two effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,11 +18,23 @@ _LEVEL_MS = 8.0
 _NARROW_MS, _BROAD_MS = (0.25, 0.5, 0.8, 1.3), (5, 8)
 
 
-class _Form(NamedTuple):
-    """An effect's time course: an alpha function, or else a bell. ``share`` starts its prior."""
+def _alpha(since: NDArray) -> NDArray:
+    return _decay(since) * (1 + np.maximum(since, 0))
 
+
+def _decay(since: NDArray) -> NDArray:
+    return -np.exp(-np.maximum(since, 0))
+
+
+def _hump(since: NDArray) -> NDArray:
+    return ndtr(since - 2)
+
+
+class _Form(NamedTuple):
+    """An effect's time course, as its integral since the onset. ``share`` starts its prior."""
+
+    integral: Callable[[NDArray], NDArray]
     width_ms: float
-    bell: bool = False
     share: float = 1.0
 
 
@@ -36,8 +49,9 @@ class _Baseline(NamedTuple):
 
 # From narrow to wide. The widest are easily confused with common input.
 FORMS = (
-    *(_Form(0.1), _Form(0.4), _Form(0.8), _Form(1.0, True, 0.5), _Form(1.6)),
-    *(_Form(2.0, True, 0.3), _Form(3.2, share=0.5), _Form(6.4, share=0.1)),
+    *(_Form(_alpha, 0.1), _Form(_alpha, 0.4), _Form(_alpha, 0.8), _Form(_hump, 1.0, 0.5)),
+    *(_Form(_decay, 2.0, 0.3), _Form(_alpha, 1.6), _Form(_hump, 2.0, 0.3)),
+    *(_Form(_decay, 5.0, 0.4), _Form(_alpha, 3.2, 0.7), _Form(_alpha, 6.4, 0.3)),
 )
 BASELINES = (
     *(_Baseline(40, height) for height in (0.1, 1, 8)),
@@ -125,12 +139,12 @@ def make_shapes(step: float, max_delay_ms: float) -> Shapes:
 def _effects(edges: NDArray, step: float, reach: float) -> tuple[NDArray, NDArray, NDArray]:
     """Each effect's onset, form and mass in each bin. Wide and late ones lie further apart."""
     onsets, forms, masses = [], [], []
-    for number, (width, is_bell, _) in enumerate(FORMS):
-        onset = step / 2 if step > _EARLIEST_MS else _EARLIEST_MS
+    for number, (integral, width, _) in enumerate(FORMS):
+        # Only a tail tells an effect that starts at once from copied spikes or common input.
+        at_once = step > _EARLIEST_MS or (integral is not _hump and width > _EARLIEST_MS)
+        onset = step / 2 if at_once else _EARLIEST_MS
         while onset <= reach and (number == 0 or width > step / 2):
-            since = (edges - onset) / width
-            rising = np.maximum(since, 0)
-            masses.append(np.diff(ndtr(since - 2) if is_bell else -(1 + rising) * np.exp(-rising)))
+            masses.append(np.diff(integral((edges - onset) / width)))
             onsets.append(onset)
             forms.append(number)
             onset += step * max(1, round(min(width / 2 + onset / 16, 1.5 * width) / step))
