@@ -20,6 +20,8 @@ _HEIGHT_RANGE = 3.0
 # A pair teaches the prior only as far as its log odds exceed this. Otherwise the prior drifts
 # towards whatever the baselines fit worst, and then finds it everywhere.
 _SURE = 1.5
+# Below these log odds, the best single effect stands in for the sum over all of them.
+_HOPELESS = -7.0
 
 
 class Batch(NamedTuple):
@@ -55,20 +57,15 @@ def score(batch: Batch, shapes: Shapes, prior: Prior) -> tuple[Scores, Prior]:
     rows = np.arange(len(values))
     best = evidence[1].argmax(axis=0)
     without, beside = np.logaddexp.reduce(evidence[:2], axis=1)
+    log_odds, near = beside - without, beside - without > _HOPELESS
     # Every effect and size is summed under the best baseline. The others add in proportion.
-    offset = beside - without + (evidence[2] - evidence[1])[best, rows]
-    offset -= np.log1p(-prior.effects.sum())
-    joint = _log_joint(effects, level, batch.leanings, shapes, prior)
-    small = np.abs(SIZES) < _SMALLEST
-    negligible = _normalise(joint[:, small])
-    if shapes.late.any():
-        negligible = np.logaddexp(negligible, _normalise(joint[:, ~small][:, :, shapes.late]))
-    joint[:, small] = joint[:, :, shapes.late] = -np.inf
-    log_odds = _normalise(joint) + offset - np.logaddexp(0, negligible + offset)
-    by_sign = np.eye(2, dtype=np.float32)[:, SIGNS] @ joint
-    basis = shapes.bases[PLAIN]
+    offset = log_odds + (evidence[2] - evidence[1])[best, rows] - np.log1p(-prior.effects.sum())
+    joint = _log_joint(effects[:, near], level[near], batch.leanings[near], shapes, prior)
+    log_odds[near] = _log_odds(joint, offset[near], shapes)
+    by_sign = np.zeros((len(rows), 2, shapes.n_effects), np.float32)
+    by_sign[near] = np.eye(2, dtype=np.float32)[:, SIGNS] @ joint
+    profile, basis = by_sign.sum(axis=1) @ shapes.effects, shapes.bases[PLAIN]
     fast = values - values @ basis.T @ basis
-    profile = by_sign.sum(axis=1) @ shapes.effects
     salience = np.vecdot(fast**2 - 1, profile > 0.05 * profile.max(axis=1, keepdims=True))
     scores = Scores(log_odds, salience, by_sign, bases[best], others[1, best, rows])
 
@@ -79,11 +76,21 @@ def score(batch: Batch, shapes: Shapes, prior: Prior) -> tuple[Scores, Prior]:
     picked = np.where(chance[:, None] > 0.5, scores.others, others[0, evidence[0].argmax(0), rows])
     row, slot = np.nonzero(picked >= 2 * shapes.n_effects)
     bump = picked[row, slot] - 2 * shapes.n_effects
-    middle = len(shapes.lags) // 2
-    dips = (bump < shapes.n_gaps) & (values[row, middle] < 0)
+    dips = (bump < shapes.n_gaps) & (values[row, len(shapes.lags) // 2] < 0)
     bumps = np.zeros(prior.bumps.shape)
     np.add.at(bumps, (dips.astype(int), bump), 1)
-    return scores, Prior(np.tensordot(weight, by_sign, 1), weight @ joint.sum(2), bumps, baselines)
+    sizes = weight[near] @ joint.sum(axis=2)
+    return scores, Prior(np.tensordot(weight, by_sign, 1), sizes, bumps, baselines)
+
+
+def _log_odds(joint: NDArray, offset: NDArray, shapes: Shapes) -> NDArray:
+    """The effects that count, against none or a small or late one. ``joint`` becomes shares."""
+    small = np.abs(SIZES) < _SMALLEST
+    negligible = np.logaddexp(
+        _normalise(joint[:, small]), _normalise(joint[:, :, shapes.late][:, ~small])
+    )
+    joint[:, small] = joint[:, :, shapes.late] = -np.inf
+    return _normalise(joint) + offset - np.logaddexp(0, negligible + offset)
 
 
 def _stabilise(batch: Batch, shapes: Shapes) -> tuple[NDArray, NDArray]:
