@@ -145,10 +145,12 @@ def pick_features(
                 _take(state, overlap, first, zero)
                 total = alone + _pursue(state, overlap, cost, zero, one, beside)
                 _restart(state, score, precision)
+                taken = zero
                 for slot in range(MAX_FEATURES):
                     beside[slot] = beside[slot] if total > null + gain else without[slot]
-                    if beside[slot] >= 0:
-                        _take(state, overlap, np.int64(beside[slot]), slot)
+                    if beside[slot] >= n_effects:  # further effects only mend the first's shape
+                        _take(state, overlap, np.int64(beside[slot]), taken)
+                        taken += 1
                 total = max(total, null + gain)
                 gain = _best(state, cost, zero, n_effects)[1]
                 rest = total - gain

@@ -7,7 +7,6 @@ import pytest
 import msbio
 import mscore
 from msbio._analysis.connections import correlograms
-from msbio._analysis.connections.find import connections
 from msbio._analysis.connections.shapes import make_shapes
 from mscore._base.notes import has_note
 
@@ -40,7 +39,7 @@ def bursts(rng, train):
 
 
 def find(trains, max_delay_ms=25, **given):
-    return connections(msbio.Recording.from_arrays(trains, **given), max_delay_ms, n_jobs=1)
+    return msbio.connections(msbio.Recording.from_arrays(trains, **given), max_delay_ms, n_jobs=1)
 
 
 def pairs(found):
@@ -171,8 +170,8 @@ def test_doubtful_and_empty_results_say_why(rng):
 
 def test_threads_change_nothing_and_curves_survive_saving(rng, planted, tmp_path):
     recording = msbio.Recording.from_arrays([*planted, *(poisson(rng, 2) for _ in range(5))])
-    found = connections(recording, n_jobs=1)
-    connections(recording, n_jobs=2, seed=3).save(tmp_path)
+    found = msbio.connections(recording, n_jobs=1)
+    msbio.connections(recording, n_jobs=2, seed=3).save(tmp_path)
     loaded = mscore.load(tmp_path)
     assert np.array_equal(found.log_odds, loaded.log_odds)
     pd.testing.assert_frame_equal(found.edges(), loaded.edges())
@@ -187,7 +186,7 @@ def test_refusals(planted):
     with pytest.raises(mscore.InputError, match="needs two units"):
         find(planted[:1])
     with pytest.raises(mscore.InputError, match="needs a Recording"):
-        connections(planted)
+        msbio.connections(planted)
     with pytest.raises(mscore.InputError, match=r"clock of 33\.33 ms"):
         find([np.unique(np.rint(train * 30)) / 30 for train in planted])
 
