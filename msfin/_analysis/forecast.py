@@ -24,6 +24,7 @@ _BLOCK, _FIRST_STARTS = 100, (20, 50)
 _TRIAL_DAYS, _TRIAL_HALF_LIFE = 1_200, 300
 # 1 / the variance of a weight about its prior.
 _RIDGE = 50
+_PAIRS_FOR_CURVATURE = 100_000
 _FEW_DAYS = 100
 _BYTES_PER_PAIR = 400
 
@@ -128,6 +129,9 @@ def _best_weights(trials: list[Trial], end: int, prior: NDArray[np.float64]) -> 
     past = slice(np.searchsorted(rows, end))
     leads = np.concatenate([trial.leads for trial in trials], axis=1)[:, past].astype(float)
     shares = 0.5 ** ((end - rows[past]) / _TRIAL_HALF_LIFE) / 2
+    # The curvature only sets the pace, so some of the pairs will do.
+    every = 1 + len(shares) // _PAIRS_FOR_CURVATURE
+    some = leads[:, ::every].copy()
 
     def loss(weights: NDArray[np.float64]) -> float:
         surprise = np.logaddexp(0, -weights @ leads)
@@ -137,8 +141,8 @@ def _best_weights(trials: list[Trial], end: int, prior: NDArray[np.float64]) -> 
     for _ in range(20):
         doubts = expit(-weights @ leads)
         gradient = _RIDGE * (weights - prior) - leads @ (shares * doubts)
-        curvature = _RIDGE * np.eye(len(prior)) + leads * (shares * doubts * (1 - doubts)) @ leads.T
-        step = np.linalg.solve(curvature, gradient)
+        curvature = some * (every * shares * doubts * (1 - doubts))[::every] @ some.T
+        step = np.linalg.solve(curvature + _RIDGE * np.eye(len(prior)), gradient)
         if step @ gradient < 0.1:
             return weights - step
         while (trial := loss(weights - step)) > least:
