@@ -102,7 +102,7 @@ def nested_notes(samples: Samples, columns: Iterable[Column]) -> list[Note]:
         sizes = column.counts[column.counts > 0]
         if 1 < len(sizes) <= 0.8 * samples.n_samples and _may_be_subjects(samples, column, sizes):
             share = _share_between(samples, column.codes)
-            if share > _NESTED_SHARE:
+            if share > _NESTED_SHARE and not _count_once(samples, column):
                 found.append((column.has_row_heading, share, len(sizes), column))
     if not found:
         return []
@@ -126,6 +126,14 @@ def _may_be_subjects(samples: Samples, column: Column, sizes: NDArray[np.intp]) 
     in_runs = np.count_nonzero(np.diff(column.codes)) < len(sizes) or np.ptp(sizes) == 0
     sums = pd.Series(samples.binary.values.sum(axis=1))
     return bool(in_runs and sums.nunique() > 1 and not abs(sums.corr(pd.Series(numbers))) > 0.5)
+
+
+def _count_once(samples: Samples, column: Column) -> bool:
+    """Whether weights of 1/k already make one row of each label's k."""
+    if samples.weights is None:
+        return False
+    totals = np.bincount(column.codes + 1, samples.weights)
+    return np.allclose(totals[totals > 0], 1, atol=0.05)
 
 
 def _share_between(samples: Samples, codes: NDArray[np.integer]) -> float:

@@ -54,7 +54,10 @@ def _are_shares(weights: NDArray[np.float64]) -> bool:
     if weights.max() > 1 or (weights.max() < 1 and weights.sum() < _FEWEST_GROUPS):
         return False
     nearest = 1 / np.rint(1 / weights.clip(1e-12))
-    return np.allclose(weights, nearest, rtol=1e-5, atol=0.005 if weights.max() == 1 else 0)
+    if weights.max() < 1:
+        return np.allclose(weights, nearest, rtol=1e-5, atol=0)
+    roundings = (nearest, *(nearest.round(decimals) for decimals in (2, 3, 4)))
+    return any(np.allclose(weights, each, rtol=0.005, atol=0) for each in roundings)
 
 
 def _are_copies(samples: Samples, weight: float) -> bool:

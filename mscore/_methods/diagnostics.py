@@ -40,6 +40,8 @@ def data_notes(samples: Samples) -> list[Note]:
 
 def _serial_correlation(samples: Samples) -> float:
     """The mean over variables of the correlation between one row and the next."""
+    if samples.weights is not None:  # keep a row per unit of weight: one of k copies with 1/k each
+        samples = samples.rows(np.diff(np.rint(samples.weights.cumsum()), prepend=0) > 0)
     packed = samples.packed
     usable = np.flatnonzero(~samples.constant & (packed.n_present >= _SERIAL_MIN_ROWS))
     if not usable.size:

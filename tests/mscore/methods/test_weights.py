@@ -86,3 +86,17 @@ def test_one_heavy_row_makes_no_bond(options):
 def test_what_takes_no_weights_refuses_them(options, message):
     with pytest.raises(mscore.InputError, match=message):
         mscore.infer(SPINS, **options)
+
+
+def test_copies_that_the_weights_allow_for_raise_no_warning():
+    copies = np.arange(120) % 7 + 1
+    table = dict(enumerate(np.repeat(SPINS, copies, axis=0).T))
+    table["subject"] = np.repeat(range(120), copies)
+    alarms = {"serial-correlation", "nested-rows"}
+    for weights, expected in ((1 / copies, set()), (SURVEY, alarms)):
+        notes = mscore.infer(table, weights=np.repeat(weights, copies)).notes
+        assert {note.code for note in notes} & alarms == expected
+
+
+def test_survey_weights_scaled_to_a_largest_of_one_are_no_shares():
+    assert "Kish" in note_on_weights(np.append(1, SURVEY[1:] / 5000))
