@@ -73,7 +73,9 @@ def compare(
         raise InputError("Give two or more tables, or one table and --group COLUMN.")
     check_writable(out, ("pairs.csv", "edges.csv", "nodes.csv", "summary.json", "report.html"))
     opened = [open_file(path, reading, options.variables) for path in tables]
-    groups = read_groups([table for table, _ in opened], opened[0][1], group, subject)
+    groups = read_groups(
+        [table for table, _ in opened], opened[0][1], group, subject, plan["paired"]
+    )
     plan["paired"] |= subject is not None
     result = compare_groups(groups, options, **plan)
     print_choices(result.notes)

@@ -52,7 +52,9 @@ def lagged(
     text = {
         use: pd.Series(c.per_row(c.cells, None, object), name=c.label) for use, c in columns.items()
     }
-    frame = pd.DataFrame(variables.values, raw.index, list(variables.data)).replace(0, math.nan)
+    frame = pd.DataFrame(variables.samples.values, raw.index, list(variables.data)).replace(
+        0, math.nan
+    )
     if time:
         frame.index = as_times(text["time"])
     labels = text["segments"].to_numpy() if segments else None

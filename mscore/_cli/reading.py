@@ -3,6 +3,7 @@
 import csv
 import functools
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 table_argument = click.argument("table", type=click.Path(path_type=Path, readable=False))
 
 # The choices that a user must see at once. The report has the rest.
-_CHOICES = ("coding", "threshold", "level-order", "row-names", "header")
+_CHOICES = ("coding", "threshold", "level-order", "spellings", "row-names", "header")
 _OF_FILE = ("encoding", "decimal", "sheet", "header")
 _OF_TABLE = (
     "columns",
@@ -113,7 +114,8 @@ def read_file(
     from mscore._data.table_samples import table_samples
 
     named = {use: names for use, names in columns.items() if names}
-    return table_samples(*open_file(path, reading, variables), named=named)
+    raw, rules = open_file(path, reading, variables)
+    return table_samples(raw, replace(rules, for_infer=True), named=named)
 
 
 def print_choices(notes: Iterable[str]) -> None:

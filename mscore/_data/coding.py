@@ -8,7 +8,7 @@ from itertools import chain
 
 from mscore._base.notes import Note, info
 from mscore._base.text import name_some
-from mscore._data.columns import Column, Value, is_gap
+from mscore._data.columns import Column, Value, is_gap, value_name
 from mscore._tables import FALSE_WORDS, TRUE_WORDS
 
 Pair = tuple[Value, Value]
@@ -17,7 +17,10 @@ Signs = dict[Value, int]
 
 _YES = TRUE_WORDS | {"present", "positive", "+", "checked", "ja", "oui", "si", "sí", "sim"}
 _NO = FALSE_WORDS | {"absent", "negative", "unchecked", "nein", "nee", "non", "não"}
-_DENIAL = re.compile(r"\b(no|not|non|none|never|absent|false|off|neg|low|down|fail|control)(ed)?\b")
+_DENIAL = re.compile(
+    r"\b(no|not|non|none|never|without|absent|false|off|neg|low|below|down|fail|wrong|miss|loss|"
+    r"reject|oppose|control|normal|healthy|wt|wild.?type)(e?d)?\b|n['’]t\b"
+)
 _NO_ANSWER = re.compile(
     r"n.?t know|^dk$|refus|unknown|unsure|not (sure|appl|ask|answ|stat)|no (answ|resp)|prefer not|"
     r"skip|declin|missing"
@@ -81,12 +84,18 @@ def is_standard(signs: Signs) -> bool:
     return all(value in plain[sign] for value, sign in signs.items() if sign)
 
 
-def coding_notes(coded: Iterable[tuple[Column, Signs]]) -> list[Note]:
+def low_to_high(column: Column) -> list[Value]:
+    """The values of a column with two levels, in the order that makes the second +1."""
+    level_of = _levels(column)
+    up = _upper_level(column, level_of, _STANDARD[0])
+    return sorted(level_of, key=lambda value: level_of[value] == up)
+
+
+def coding_notes(coded: Iterable[tuple[Column, Signs]], n_variables: int) -> list[Note]:
     """Say which level is +1, once for each coding."""
     users: dict[str, list[str]] = defaultdict(list)
-    n_columns, n_ticked = 0, 0
+    n_ticked = 0
     for column, signs in coded:
-        n_columns += 1
         spelled = {sign: value for value, sign in reversed(signs.items())}
         if (is_standard(signs) and not column.value_labels) or not {1, -1} <= spelled.keys():
             continue
@@ -96,7 +105,7 @@ def coding_notes(coded: Iterable[tuple[Column, Signs]]) -> list[Note]:
     if not users:
         return []
     parts = [
-        f"{coding} in {'every variable' if len(names) == n_columns else name_some(names, 5)}"
+        f"{coding} in {'every variable' if len(names) == n_variables else name_some(names, 5)}"
         for coding, names in users.items()
     ]
     text = "; ".join(parts[:12]) + ("; and so on" if len(parts) > 12 else "")
@@ -112,7 +121,7 @@ def is_no_answer(value: Value) -> bool:
     """Whether a value is one that surveys use for "no answer", such as 99, −9 or "refused"."""
     if isinstance(value, str):
         return bool(_NO_ANSWER.search(value))
-    return value < -1 or bool(re.fullmatch(r"9+[5-9]|7+|8+|9", f"{value:g}"))
+    return value < -1 or bool(re.fullmatch(r"9+[5-9]|7+|8+|9", str(value_name(value))))
 
 
 def _levels(column: Column) -> dict[Value, Value]:
@@ -157,6 +166,8 @@ def _usual_pair(counts: list[Counter[Value]]) -> Pair:
 
 def _has_code(low: Value, high: Value) -> bool:
     """Whether one of two levels is an answer, and the other a code for having none."""
+    if isinstance(low, str) and isinstance(high, str) and (low[:4] in high or high[:4] in low):
+        return False  # one denies the other, as with "applies" and "does not apply"
     return any(
         is_no_answer(one) and (isinstance(one, str) or other in (-1.0, 0.0, 1.0, 2.0))
         for one, other in ((low, high), (high, low))
@@ -186,7 +197,8 @@ def _odd_levels(count: Counter[Value], usual: Pair) -> set[Value]:
     odd = set(count) - set(pair if is_known else top)
     n_odd = sum(count[level] for level in odd)
     are_few = n_odd <= max(1, _STRAY_SHARES[len(odd) > 1] * n_cells)
-    if are_few and (is_known or min(top.values()) > n_odd):
+    # An amount that is mostly 0 has many further values, and no second level to speak of.
+    if are_few and ((is_known and len(odd) <= _MOST_CODES) or min(top.values()) > n_odd):
         return odd
     if len(odd) > _MOST_CODES:
         return set()
@@ -244,4 +256,4 @@ def _upper_level(column: Column, level_of: dict[Value, Value], usual: Pair) -> V
 
 
 def _is_opposite(word: str, other: str) -> bool:
-    return any(word == prefix + other for prefix in ("un", "in", "im", "dis", "non", "ab"))
+    return any(word == prefix + other for prefix in ("un", "in", "im", "dis", "non"))

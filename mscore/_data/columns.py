@@ -40,10 +40,17 @@ def value_of(cell: Hashable) -> Value:
         return ""
     if isinstance(cell, Real | np.bool_):
         return float(cell)
+    if isinstance(cell, bytes):  # as HDF5 and SAS files hold text
+        cell = cell.decode(errors="replace")
     word = unicodedata.normalize("NFKC", str(cell)).strip().casefold().replace("−", "-")
     word = re.sub(r"^\((\d+)\)$|^(\d+)-$", r"-\1\2", word)  # as accountants write it
     is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", word)
     return float(word.replace(",", ".")) if is_number else word
+
+
+def value_name(number: float) -> float:
+    """A number as it is shown: 3 for 3.0, and with every digit."""
+    return int(number) if number.is_integer() else number
 
 
 def is_gap(value: Value) -> bool:
@@ -102,9 +109,14 @@ class Column:
     def spelled(self, value: Value) -> str:
         """A value as the table has it, with its value label."""
         cell = self.cells[self.values.index(value)]
-        text = f"{cell:g}" if isinstance(cell, float) else str(cell)
+        text = str(value_name(cell) if isinstance(cell, float) else cell)
         label = self.value_labels.get(value)
         return f"{text} ({label})" if label else text
+
+    def holds(self, cell: Hashable) -> bool:
+        """Whether a row has this value, or a value with this label."""
+        labels = (value_of(self.value_labels[v]) for v in self.tally if v in self.value_labels)
+        return value_of(cell) in {*self.tally, *labels}
 
     def per_row(self, per_cell: Any, missing: Any, dtype: Any = None) -> NDArray[Any]:
         """Spread one entry for each distinct cell over the rows."""

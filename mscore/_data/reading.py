@@ -14,14 +14,19 @@ from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.coding import Signs, Strays, code_columns, coding_notes, is_standard
 from mscore._data.columns import Column, RawTable, describes_rows, in_file, is_gap, value_of
-from mscore._data.levels import as_levels, cut, far_codes
+from mscore._data.level_notes import odd_level_notes, state_notes
+from mscore._data.levels import as_levels, cut
 from mscore._data.reading_messages import left_out_notes, stray_error, too_few
+from mscore._data.samples import Samples
 from mscore._tables import quoted
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """See :func:`mscore.read_table`. ``signs`` fixes the codings that an earlier table had."""
+    """See :func:`mscore.read_table`. ``signs`` fixes the codings that an earlier table had.
+
+    ``for_infer`` lets messages offer what only ``infer`` takes: covariates and several states.
+    """
 
     columns: Sequence[Hashable] = ()
     exclude: Sequence[Hashable] = ()
@@ -33,9 +38,12 @@ class Reading:
     levels: Sequence[Any] = ()
     variables: str = "binary"
     signs: Mapping[Any, Signs] = field(default_factory=dict)
+    for_infer: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("columns", "exclude", "missing", "positive", "levels"):
+            if isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} takes one list for the whole table, not a dict.")
             object.__setattr__(self, name, as_list(getattr(self, name)))
         require_choice("variables", self.variables, ("binary", "categorical", "ordinal"))
         cuts = self.threshold.values() if isinstance(self.threshold, Mapping) else [self.threshold]
@@ -66,9 +74,14 @@ class Variables:
     notes: list[Note]
 
     @property
-    def values(self) -> np.ndarray:
-        """Samples × variables, if they are binary."""
-        return np.array(list(self.data.values()), np.int8).T
+    def samples(self) -> Samples:
+        """The variables, with the notes on how they were read."""
+        columns, states = list(self.data.values()), None
+        if isinstance(columns[0], pd.Categorical):
+            states = tuple(tuple(column.categories.tolist()) for column in columns)
+            columns = [column.codes + 1 for column in columns]
+        values = np.array(columns, np.int8).T
+        return Samples(values, tuple(self.data), states=states, notes=tuple(self.notes))
 
 
 def read_variables(
@@ -94,9 +107,9 @@ def read_variables(
     must_say = bool(reading.columns) or reading.variables != "binary"
     refused = [c for c in unexplained if not _is_set_aside(table, c, reading)]
     if len(kept) < min_variables or (refused and must_say):
-        raise too_few(table, reading.variables, len(kept), refused, min_variables)
+        raise too_few(table, reading, len(kept), refused, min_variables)
 
-    notes = [*left_out_notes(table, unexplained), *notes]
+    notes = [*left_out_notes(table, reading, unexplained), *notes]
     if n_declared := sum(int((column.codes < 0).sum()) for column in kept):
         text = f"{counted(n_declared, 'cell')} had a missing code: {name_some(reading.missing)}."
         notes.append(info("missing-codes", text))
@@ -152,8 +165,11 @@ def _read_binary(table: RawTable, columns: list[Column], reading: Reading) -> _R
             signs[column] = coding
             data[column] = column.per_row([coding.get(v, 0) for v in column.values], 0, np.int8)
     if strays:
-        raise stray_error(table, strays)
-    return data, signs, [*notes, *coding_notes(() if reading.signs else signs.items())]
+        raise stray_error(table, strays, reading)
+    if unseen_levels := [p for p in reading.positive if not any(c.holds(p) for c in signs)]:
+        text = f"No variable has the level {name_some(unseen_levels)}, which was named as positive."
+        notes.append(warning("unused-level", text))
+    return data, signs, [*notes, *coding_notes(() if reading.signs else signs.items(), len(data))]
 
 
 def _is_plainly_binary(column: Column, coding: Signs | Strays | None) -> bool:
@@ -182,6 +198,8 @@ def _cut_columns(
         if column.position in at and (numbers := table.numbers(column)) is not None:
             data[column] = cut(numbers, at[column.position])
             names[at[column.position]].append(column.name)
+        elif column.position in at and isinstance(reading.threshold, Mapping):
+            raise InputError(f"{table.title}: {column.name} holds text, which no threshold cuts.")
     if not data:
         raise InputError(f"{table.title} has no column of numbers to cut. Leave threshold out.")
     parts = [
@@ -190,13 +208,7 @@ def _cut_columns(
         if n
     ]
     notes = [info("threshold", f"Numbers were cut: {'; '.join(parts)}.")]
-    if codes := [f"{c.spelled(value)} in {c.name}" for c in data for value in far_codes(c)]:
-        text = (
-            f"These look like codes for 'no answer', but were cut as numbers: {name_some(codes)}. "
-            "If they are such codes, declare them with --missing (missing= in read_table)."
-        )
-        notes.insert(0, warning("odd-levels", text))
-    return data, notes
+    return data, [*odd_level_notes(data, "cut as numbers"), *notes]
 
 
 def _read_states(table: RawTable, columns: list[Column], reading: Reading) -> _Read:
@@ -206,13 +218,7 @@ def _read_states(table: RawTable, columns: list[Column], reading: Reading) -> _R
             continue
         if (levels := as_levels(table, column, ordinal, reading.levels)) is not None:
             data[column] = levels
-    orders = {
-        " < ".join(map(str, levels.categories))
-        for levels in data.values()
-        if ordinal and len(levels.categories) > 2 and levels.categories.dtype.kind == "O"
-    }
-    text = f"The levels were put in this order: {'; '.join(sorted(orders)[:6])}."
-    return data, {}, [info("level-order", text)] if orders else []
+    return data, {}, state_notes(data, ordinal, reading.levels)
 
 
 def _labels(table: RawTable, kept: list[Column]) -> list[Hashable]:

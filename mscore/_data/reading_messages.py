@@ -1,42 +1,47 @@
 """What the reader says of the columns that it cannot take as variables."""
 
 import shlex
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mscore._base.errors import InputError
 from mscore._base.notes import Note, info, warning
 from mscore._base.text import counted, name_some
-from mscore._data.columns import Column, RawTable, describes_rows, is_gap
-from mscore._data.states import MAX_STATES
+from mscore._data.columns import Column, RawTable, describes_rows, is_gap, value_name
+from mscore._data.levels import MAX_STATES
 from mscore._data.validate import NotBinaryError
-from mscore._tables import quoted
 
-_MORE_LEVELS = (
-    "To cut at a value, use --threshold (threshold= in read_table). For more states, infer takes "
-    "variables='categorical' or 'ordinal' (--variables)."
-)
+if TYPE_CHECKING:
+    from mscore._data.reading import Reading
+
+_TO_CUT = "To cut at a value, use --threshold (threshold= in read_table)."
+_MORE_STATES = "To keep more states, use variables='categorical' or 'ordinal' (--variables)."
 
 
-def stray_error(table: RawTable, strays: list[tuple[Column, list[Any]]]) -> InputError:
+def stray_error(
+    table: RawTable, strays: list[tuple[Column, list[Any]]], reading: "Reading"
+) -> InputError:
     column, values = strays[0]
     n_more = sum(each.tally[value] for each, odd in strays for value in odd) - 1
     more = f", nor {counted(n_more, 'other cell')}" if n_more else ""
     rest = [column.spelled(v) for v in column.tally if v not in values and not is_gap(v)]
-    code = column.cells[column.values.index(values[0])]
-    code = f"{code:g}" if isinstance(code, float) else str(code)
-    flag = code if isinstance(values[0], float) else quoted(code)
+    codes = [value_name(v) if isinstance(v, float) else column.spelled(v) for v in values[:4]]
+    flag = shlex.quote(",".join(f'"{code}"' if "," in str(code) else str(code) for code in codes))
     if values[0] in (0.0, -1.0):
         more += ": it makes a third state, or mixes two codings"
     return NotBinaryError(
         f"{table.first_cell(column, values)} is not a binary value{more}. The rest of the column "
         f"is {' or '.join(sorted(rest)[:4])}. Correct it, or if it means 'no answer', use "
-        f"--missing={flag} (missing=[{flag}] in read_table). To leave the column out, use "
-        f"--exclude (exclude=). {_MORE_LEVELS}"
+        f"--missing={flag} (missing={codes} in read_table). To leave the column out, use "
+        f"--exclude (exclude=). {_for_more_levels(reading)}"
     )
 
 
+def _for_more_levels(reading: "Reading") -> str:
+    return f"{_TO_CUT} {_MORE_STATES}" if reading.for_infer else _TO_CUT
+
+
 def too_few(
-    table: RawTable, variables: str, n_kept: int, measured: list[Column], min_variables: int
+    table: RawTable, reading: "Reading", n_kept: int, measured: list[Column], min_variables: int
 ) -> InputError:
     needed = "one variable is" if min_variables == 1 else f"{min_variables} variables are"
     start = (
@@ -51,30 +56,31 @@ def too_few(
     present = [value for value in column.tally if not is_gap(value)]
     odd = [value for value in present if value not in (0.0, 1.0)] or present
     cell, has = table.first_cell(column, odd), counted(len(present), "different value")
-    if variables != "binary":
+    if reading.variables != "binary":
         return InputError(
             f"{cell} is one of {has}, so the column looks like measurements or identifiers. A "
             f"variable may have up to {MAX_STATES} states, which recur.{start} Group its values, "
             "or leave it out with --exclude (exclude= in read_table)."
         )
     return NotBinaryError(
-        f"{cell} is not a binary value: the column has {has}.{start} {_MORE_LEVELS} Declare "
-        "codes for 'no answer' with --missing (missing= in read_table)."
+        f"{cell} is not a binary value: the column has {has}.{start} "
+        f"{_for_more_levels(reading)} Declare codes for 'no answer' with --missing (missing=)."
     )
 
 
-def left_out_notes(table: RawTable, left_out: list[Column]) -> list[Note]:
+def left_out_notes(table: RawTable, reading: "Reading", left_out: list[Column]) -> list[Note]:
     names = [c for c in left_out if describes_rows(table, c) or len(c.tally) == 1]
     measured = [column for column in left_out if column not in names]
     notes = []
     if measured:
-        text = (
-            f"Left out, for not having two levels: {name_some((c.name for c in measured), 30)}. "
-            "If one is a common cause, hold it fixed with --method cavity "
-            f"--covariates {shlex.quote(measured[0].name)} "
-            f"(covariates={measured[0].name!r}). {_MORE_LEVELS}"
-        )
-        notes.append(warning("left-out", text))
+        first = measured[0].name
+        text = f"Left out, for not having two levels: {name_some((c.name for c in measured), 30)}. "
+        if reading.for_infer:
+            text += (
+                "If one is a common cause, hold it fixed with --method cavity "
+                f"--covariates {shlex.quote(first)} (covariates={first!r}). "
+            )
+        notes.append(warning("left-out", text + _for_more_levels(reading)))
     if names:
         text = (
             "A column that names or describes the rows is not treated as a variable: "

@@ -60,6 +60,14 @@ class Samples:
         """
         return self if self.states is None else self._halved
 
+    @property
+    def as_states(self) -> "Samples":
+        """These samples, with −1 and +1 as two states if they are binary."""
+        if self.states is not None:
+            return self
+        codes = np.abs(self.values) + (self.values > 0)
+        return replace(self, values=codes, states=((-1, 1),) * self.n_variables)
+
     @cached_property
     def _halved(self) -> "Samples":
         below = self.state_counts().cumsum(axis=1)

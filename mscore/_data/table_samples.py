@@ -12,10 +12,9 @@ from mscore._base.notes import Note, as_note, warning
 from mscore._base.text import counted, name_some
 from mscore._data.arrangement import nested_notes, sideways_notes, transposed
 from mscore._data.columns import Column, RawTable, in_file, index_columns, is_gap, value_of
-from mscore._data.reading import Reading, Variables, as_list, read_variables
+from mscore._data.reading import Reading, as_list, read_variables
 from mscore._data.row_data import with_row_data
 from mscore._data.samples import Samples
-from mscore._data.states import as_states
 from mscore._data.validate import as_table, plain_samples
 
 # ``read_table`` marks its frames with this key of ``attrs``, so that their notes travel on.
@@ -36,8 +35,7 @@ def table_samples(
     ``named`` gives such names where they must not be taken for values.
     """
     if isinstance(data, Samples):
-        binary = reading.variables == "binary"
-        samples = data if binary else as_states(data, reading.variables == "ordinal")
+        samples = data if reading.variables == "binary" else data.as_states
         return with_row_data(samples, data, **row_data)
     table = data if isinstance(data, RawTable) else as_table(data, min_variables)
     n_rows = len(table.index if isinstance(table, RawTable) else table)
@@ -55,7 +53,7 @@ def table_samples(
     taken = [*map(raw.find, own), *(column for each in columns.values() for column in each)]
     quiet = [label for labels in given.values() for label in labels]
     found = read_variables(raw, reading, taken=taken, quiet=quiet, min_variables=min_variables)
-    samples = as_read(found, reading)
+    samples = found.samples
 
     frames = {use: row_frame(raw, each, reading, use) for use, each in columns.items()}
     if gappy := [name for frame in frames.values() for name in frame if frame[name].isna().any()]:
@@ -79,16 +77,6 @@ def as_raw(table: Any, reading: Reading) -> RawTable:
     """A file's table, a DataFrame or an array, with a row per sample."""
     raw = table if isinstance(table, RawTable) else RawTable.of(pd.DataFrame(table))
     return transposed(raw) if reading.transpose else raw
-
-
-def as_read(found: Variables, reading: Reading) -> Samples:
-    """The variables that were found, with the notes on how they were read."""
-    if reading.variables == "binary":
-        return Samples(found.values, tuple(found.data), notes=tuple(found.notes))
-    frame = pd.DataFrame(dict(enumerate(found.data.values())))
-    frame.columns = pd.Index(list(found.data), tupleize_cols=False)
-    samples = as_states(frame, reading.variables == "ordinal", min_variables=1)
-    return replace(samples, notes=(*found.notes, *samples.notes))
 
 
 def row_frame(table: RawTable, columns: list[Column], reading: Reading, use: str) -> pd.DataFrame:
@@ -135,7 +123,9 @@ def _with_notes(samples: Samples, table: Any, others: list[Column]) -> Samples:
     ]
     if not notes:
         return samples
-    return replace(samples, notes=tuple(dict.fromkeys([*notes, *samples.notes])))
+    # What was carried may differ only by the file's name in front.
+    new = [own for own in samples.notes if not any(note.endswith(own) for note in notes)]
+    return replace(samples, notes=tuple(dict.fromkeys([*notes, *new])))
 
 
 def _are_names(given: Any, n_rows: int) -> bool:

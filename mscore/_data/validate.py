@@ -41,8 +41,7 @@ def as_samples(data: Any, *, min_variables: int = 2, strict: bool = False) -> Sa
         down = -1.0 if any(-1.0 in column.tally for column in raw.columns) else 0.0
         signs = {1.0: 1, "true": 1, down: -1, "false": -1}
         reading = Reading(signs={column.label: signs for column in raw.columns})  # type: ignore
-    found = read_variables(raw, reading, min_variables=min_variables)
-    return Samples(found.values, tuple(found.data), notes=tuple(found.notes))
+    return read_variables(raw, reading, min_variables=min_variables).samples
 
 
 def as_table(data: Any, min_variables: int) -> Any:

@@ -16,7 +16,7 @@ from mscore._base.text import counted
 from mscore._data.coding import code_columns
 from mscore._data.columns import Column, RawTable, is_gap, value_of
 from mscore._data.reading import Reading, as_list, read_variables
-from mscore._data.table_samples import READ_FROM, arrangement_notes, as_raw, as_read, row_frame
+from mscore._data.table_samples import READ_FROM, arrangement_notes, as_raw, row_frame
 from mscore._data.validate import as_table
 from mscore._tables import Table, open_sources
 from mscore._tables.read import first_table
@@ -91,7 +91,7 @@ def read_table(
     """
     given = {"columns": columns, "exclude": exclude, "missing": missing, "threshold": threshold}
     given |= {"positive": positive, "ticks": ticks, "transpose": transpose, "levels": levels}
-    reading = Reading(variables=variables, **given)  # type: ignore[arg-type]
+    reading = Reading(variables=variables, for_infer=True, **given)  # type: ignore[arg-type]
     of_file = {"header": header, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     if isinstance(source, str | os.PathLike):
         table = open_table(source, reading, **of_file)  # type: ignore[arg-type]
@@ -102,7 +102,7 @@ def read_table(
     raw = as_raw(table, reading)
     kept = [raw.find(name) for name in as_list(keep)]
     found = read_variables(raw, reading, taken=kept)
-    samples = as_read(found, reading)
+    samples = found.samples
     if variables == "binary":
         frame = pd.DataFrame(np.where(samples.values, samples.values, np.float32("nan")))
     else:

@@ -7,7 +7,6 @@ from mscore._base.errors import InputError
 from mscore._data.network import Network, as_adjacency
 from mscore._data.reading import Reading
 from mscore._data.samples import Samples
-from mscore._data.states import as_states
 from mscore._data.table_samples import table_samples
 from mscore._data.weights import with_effective_weights
 from mscore._methods.diagnostics import data_notes
@@ -111,7 +110,7 @@ def read_samples(
     data: Any, options: Options, *, min_variables: int = 2, **row_data: Any
 ) -> Samples:
     """Validate a table as the kind of variables that ``options`` name, with its rows' data."""
-    reading = Reading(variables=options.variables)
+    reading = Reading(variables=options.variables, for_infer=True)
     return table_samples(data, reading, min_variables=min_variables, **row_data)
 
 
@@ -121,7 +120,7 @@ def infer_samples(samples: Samples, options: Options, *, candidates: Any = None)
     for name in (*samples.row_data, *inputs):
         options.require_accepted(name)
     if options.variables != "binary":
-        samples = as_states(samples, options.variables == "ordinal")
+        samples = samples.as_states
     elif samples.states is not None:
         raise InputError("The variables have several states. Add variables='ordinal'.")
     samples = with_effective_weights(samples)

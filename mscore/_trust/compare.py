@@ -14,9 +14,7 @@ from mscore._base.errors import InputError
 from mscore._base.notes import Note, as_note, info, warning
 from mscore._base.text import counted, name_some
 from mscore._data.network import Bonds, Network
-from mscore._data.reading import Reading
 from mscore._data.samples import Samples
-from mscore._data.table_samples import table_samples
 from mscore._methods.infer import infer_samples
 from mscore._methods.options import Options
 from mscore._methods.survey import with_survey_notes
@@ -29,7 +27,7 @@ from mscore._trust.change_tests import (
     simes,
 )
 from mscore._trust.contrast import Values
-from mscore._trust.groups import in_order_of, lined_up
+from mscore._trust.groups import lined_up, table_groups
 from mscore._trust.odds_ratios import Floats, pair_indices
 from mscore._trust.resampling import MIN_BLOCKS, benjamini_hochberg
 
@@ -136,12 +134,7 @@ def compare(
     """
     inference, tables = comparison_options(**options), (first, second, *others)
     names = _ORDINALS if len(tables) <= len(_ORDINALS) else map(str, range(1, len(tables) + 1))
-    groups = {}
-    for name, table in zip(names, tables, strict=False):
-        try:
-            groups[name] = table_samples(in_order_of(first, table) if paired else table, Reading())
-        except InputError as error:
-            raise InputError(f"In the {name} data set: {error}") from None
+    groups = table_groups(dict(zip(names, tables, strict=False)), paired)
     plan = {"block": block, "fdr": fdr, "n_permutations": n_permutations, "seed": seed}
     workers = {"n_jobs": n_jobs, "client": client}
     return compare_groups(groups, inference, direct=direct, paired=paired, **plan, **workers)

@@ -8,8 +8,7 @@ import pandas as pd
 
 from mscore._base.errors import InputError
 from mscore._data.reading import Reading, read_variables
-from mscore._data.samples import Samples
-from mscore._data.table_samples import as_raw, as_read
+from mscore._data.table_samples import as_raw
 from mscore._data.validate import as_table
 from mscore._ising.fit import fit_ising
 from mscore._methods.infer import infer_samples
@@ -18,7 +17,7 @@ from mscore._methods.survey import with_survey_notes
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
     _BASES: Any = (DensityMixin, BaseEstimator)
 except ImportError:  # the name must still import, for `from mscore import *`
@@ -92,7 +91,7 @@ class IsingSelector(*_BASES):  # type: ignore[misc]
         options, reading = Options(**given), Reading(threshold=self.threshold)
         raw = as_raw(self._table(X, reset=True), reading)
         found = read_variables(raw, reading)
-        samples = as_read(found, reading)
+        samples = found.samples
         self.network_ = with_survey_notes(infer_samples(samples, options), samples)
         self.model_ = fit_ising(replace(samples, notes=()), self.network_, **fitting)
         # A few held-out rows could not tell their own coding.
@@ -108,12 +107,15 @@ class IsingSelector(*_BASES):  # type: ignore[misc]
             range(self.n_features_in_), axis=1
         )
         reading = Reading(threshold=self.threshold, columns=self._places, signs=self._signs)
-        found = read_variables(as_raw(table, reading), reading)
-        return self.model_.log_likelihood(Samples(found.values, tuple(self.network_.labels)))
+        samples = read_variables(as_raw(table, reading), reading).samples
+        labels = tuple(self.network_.labels)
+        return self.model_.log_likelihood(replace(samples, labels=labels, notes=()))
 
     def sample(self, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
         """Draw rows of ±1 from the fitted model."""
         check_is_fitted(self)
+        if random_state is None or isinstance(random_state, np.random.RandomState):
+            random_state = check_random_state(random_state).randint(2**31 - 1)
         return self.model_.sample(n_samples, seed=random_state)
 
     def _table(self, X: Any, *, reset: bool) -> Any:

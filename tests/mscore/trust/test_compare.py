@@ -216,3 +216,16 @@ def test_too_many_pairs_are_refused_before_allocating():
     data = np.ones((2, 300_000), bool)
     with pytest.raises(LimitError, match="every pair of 300,000 variables"):
         mscore.compare(data, data)
+
+
+def test_pairs_whose_identifiers_disagree_are_noticed():
+    before = pd.DataFrame(dimers(np.random.default_rng(0), 60, [0.3] * 2)).assign(id=range(60))
+
+    def noticed(first, second):
+        notes = mscore.compare(first, second, paired=True, n_permutations=19).notes
+        return any(note.code == "mispaired" for note in notes)
+
+    assert noticed(before, before[::-1].reset_index(drop=True))
+    assert noticed(before.iloc[:50, :4], before.iloc[10:, :4])
+    assert not noticed(before, before[::-1])
+    assert not noticed(before[:30], before[30:])
