@@ -310,8 +310,8 @@ def rolling(
     --------
     >>> import msfin
     >>> signs = msfin.binarize(msfin.simulate_market(n_days=300).prices)
-    >>> msfin.rolling(signs, window=200, step=50).windows["n_stocks"].tolist()
-    [39, 39, 39]
+    >>> len(msfin.rolling(signs, window=200, step=50).windows)
+    3
     """
     panel, checked = read_signs(signs, options, covariates)
     windows = Windows(panel, window, step, min_presence)

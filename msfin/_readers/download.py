@@ -85,7 +85,8 @@ def download(
 
     Examples
     --------
-    >>> prices = download(["XOM", "CVX"], start="2015", end="2024")  # doctest: +SKIP
+    >>> import msfin
+    >>> prices = msfin.download(["XOM", "CVX"], start="2015", end="2024")  # doctest: +SKIP
     """
     symbols = _symbols(tickers)
     retries = require_integer("retries", retries, minimum=0)

@@ -42,8 +42,9 @@ def read_factors(
     Examples
     --------
     >>> import pandas as pd
+    >>> import msfin
     >>> index = pd.Series([100, 102, 101], pd.date_range("2024-01-02", periods=3), name="SPX")
-    >>> read_factors(index)["SPX"].round(3).tolist()
+    >>> msfin.read_factors(index)["SPX"].round(3).tolist()
     [0.02, -0.01]
     """
     within_day = signs is not None and signs.attrs.get("returns") == "open-to-close"

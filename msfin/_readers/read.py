@@ -88,8 +88,9 @@ def read_prices(
     Examples
     --------
     >>> import pandas as pd
+    >>> import msfin
     >>> rows = {"Date": ["2024-01-02", "2024-01-03"], "XOM": [102.4, 103.2], "CVX": [149.5, 152.3]}
-    >>> read_prices(pd.DataFrame(rows)).close["CVX"].tolist()
+    >>> msfin.read_prices(pd.DataFrame(rows)).close["CVX"].tolist()
     [149.5, 152.3]
     """
     options = ReadOptions(kind, dayfirst, date_column, ticker_column, open_column, close_column)

@@ -42,6 +42,14 @@ def read_sectors(
     -------
     Series
         Sector by ticker, for the assets that have one. ``attrs["notes"]`` names those without.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import msfin
+    >>> _ = Path("sectors.csv").write_text("ticker,sector\\nXOM,Energy\\nKO,Staples\\n")
+    >>> msfin.read_sectors("sectors.csv").to_dict()
+    {'XOM': 'Energy', 'KO': 'Staples'}
     """
     names = (sector_column,) if sector_column else _SECTOR_NAMES
     table = read_table(path, encoding=encoding, expect=[*TICKER_NAMES[:4], *names])

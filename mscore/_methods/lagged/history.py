@@ -76,10 +76,14 @@ def breaks(data: Any, segments: Any, n_rows: int) -> NDArray[np.bool_]:
     if not usual > zero:
         raise InputError(
             f"The rows must run forward in time, but {index.name or 'the index'} mostly falls or "
-            "repeats. Sort by segment and time (sort_index), or remove it if it is not time."
+            "repeats. Sort by segment and time, or remove it if it is not time."
         )
     longest = _GAP_IN_STEPS * usual
-    if index.dtype.kind == "M" and usual == pd.Timedelta(days=1) and index.day_of_week.nunique() < 7:
+    if (
+        index.dtype.kind == "M"
+        and usual == pd.Timedelta(days=1)
+        and index.day_of_week.nunique() < 7
+    ):
         longest = _LONG_WEEKEND  # working days
     broken[1:] |= ~((steps > zero) & (steps <= longest)).to_numpy()
     return broken

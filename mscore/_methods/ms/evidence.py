@@ -153,6 +153,12 @@ def log_evidence(counts: ArrayLike, evidence: str = "saddle") -> NDArray[np.floa
     -------
     array, shape (..., 10)
         In nats, in the order of ``MODELS``.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> float(mscore.log_evidence([1, 0, 0, 0])[0].round(3))  # two fair coins: ln ¼
+    -1.386
     """
     return _evaluate_checked(counts, evidence)[..., :10]
 
@@ -166,6 +172,12 @@ def best_model(counts: ArrayLike, evidence: str = "saddle") -> Any:
     """The index in ``MODELS`` of the most probable model, for counts of shape (..., 4).
 
     0 is the paper's M1, and 5 to 9 have a bond. A tie goes to the earlier model.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> mscore.MODELS[mscore.best_model([70, 30, 30, 70])]
+    'J'
     """
     return log_evidence(counts, evidence).argmax(axis=-1)
 
@@ -183,6 +195,12 @@ def confidence(
         The number of samples behind those means. All four arguments broadcast.
     evidence : {"saddle", "exact"}
         As in :func:`log_evidence`.
+
+    Examples
+    --------
+    >>> import mscore
+    >>> mscore.confidence(m1=0, m2=0, c12=0.4, n_samples=[20, 50, 200]).round(2).tolist()
+    [0.01, 0.76, 1.0]
     """
     return np.tanh(log_bayes_factor(counts_from_moments(m1, m2, c12, n_samples), evidence) / 2)
 

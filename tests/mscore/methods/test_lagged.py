@@ -79,7 +79,7 @@ def test_no_lag_crosses_a_break():
     assert mscore.infer_lagged(table, segments=trials).n_bonds == 0
     assert mscore.infer_lagged(table.set_axis(np.arange(600) % 2)).n_bonds == 0
     assert mscore.infer_lagged(table.set_axis(pd.bdate_range("2020", periods=600))).notes == []
-    with pytest.raises(mscore.InputError, match="sort_index"):
+    with pytest.raises(mscore.InputError, match="must run forward"):
         mscore.infer_lagged(table.set_axis(pd.date_range("2020", periods=600)[::-1]))
     with pytest.raises(mscore.InputError, match="max_lag is 600"):
         mscore.infer_lagged(table, max_lag=600)

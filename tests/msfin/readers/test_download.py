@@ -1,5 +1,6 @@
 """Downloads, against a simulated Yahoo in place of yfinance's requests. Nothing is sent."""
 
+import doctest
 import json
 from datetime import date
 from itertools import repeat
@@ -102,6 +103,13 @@ def yahoo(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     YfData.cache_get.cache_clear()
     return server
+
+
+def test_the_example_in_the_docstring_runs(yahoo):
+    namespace = {}
+    exec(doctest.script_from_examples(download.__doc__), namespace)
+    assert yahoo.requests[:2] == ["XOM", "CVX"]
+    assert namespace["prices"].close["XOM"].tolist() == yahoo.closes["XOM"].tolist()
 
 
 def test_the_reply_is_read_as_yfinance_reads_it(yahoo):
