@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from mscore._run.jit import kernel
+from mscore._run.jit import inner, kernel
 
 Words = NDArray[np.uint64]
 Ends = NDArray[np.int32]
@@ -34,7 +34,6 @@ popcount: Any = intrinsic(_count_bits)
 def pack(values: NDArray[np.int8]) -> Packed:
     """Pack samples × variables of +1, −1 and 0 (missing)."""
     n_rows, n = values.shape
-    # Kernels that allocate take several times as long to compile.
     words, counts = np.zeros((2, (n_rows + 63) // 64, n), np.uint64), np.zeros((2, n), np.int64)
     _pack_words(np.ascontiguousarray(values, np.int8), words, counts, np.zeros((2, n), np.int8))
     return Packed(words[0], words[1], counts[0], counts[1], n_rows)
@@ -75,7 +74,16 @@ def from_words(up: Words, present: Words, n_rows: int) -> Packed:
     return Packed(up, present, n_up, n_present, n_rows)
 
 
-@kernel(inline="always")
+@kernel
+def enlarged(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """A copy with room for ``size`` values. It compiles far faster than ``np.concatenate``."""
+    larger = np.empty(size, values.dtype)
+    for at in range(len(values)):
+        larger[at] = values[at]
+    return larger
+
+
+@inner
 def overlaps(own: Words, i: int, others: Words, out: NDArray[np.int64]) -> None:
     """Set ``out[m]`` to the bits that ``own[:, i]`` shares with ``others[:, i + 1 + m]``."""
     # Unsigned indices spare the check for negative ones, which would stop vectorisation.

@@ -148,7 +148,7 @@ def _encode(numbers: NDArray[Any]) -> tuple[NDArray[np.int8], int]:
     return signs.reshape(numbers.shape, order=order), int(seen)
 
 
-@kernel
+@kernel(_nrt=False)
 def _to_signs(numbers: NDArray[Any], signs: NDArray[np.int8]) -> int:
     """Fill ``signs``, and return flags for the kinds of value seen."""
     saw_zero = saw_minus = saw_other = saw_gap = False

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 from mscore._run.cache import KernelCache
 
@@ -15,6 +16,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _local = threading.local()
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -22,14 +24,24 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
     Numba caches beside the source, or in the user's cache folder if the install is read-only.
     Where it can write to neither, the kernel is compiled anew in each process.
+    One that allocates nothing compiles several times faster with ``_nrt=False``.
     """
     if function is None:
         return partial(kernel, **options)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS | options)(function)
     with suppress(RuntimeError, OSError):
         compiled._cache = KernelCache(function)
     return compiled
+
+
+def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """A part of kernels, which allocates nothing. Called from Python, it stays Python.
+
+    It needs no entry from Python and no cache of its own, so it compiles faster than a kernel.
+    """
+    if function is None:
+        return partial(inner, **options)
+    return register_jitable(_nrt=False, **_OPTIONS | options)(function)
 
 
 def thread_count() -> int:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mscore._data.bits import Packed, from_words, popcount
-from mscore._methods.ms.pair_scores import Table, score_rows
+from mscore._data.bits import Packed, enlarged, from_words, popcount
+from mscore._methods.ms.pair_scores import WORK_LINES, Table, score_rows
 from mscore._methods.ms.prior import self_consistent_odds
 from mscore._run.jit import kernel
 
@@ -48,7 +48,9 @@ def _cut_window(
     """
     start, n = end - window, len(packed.n_up)
     base = start >> 6
-    masks = np.full(((end - 1) >> 6) - base + 1, ~np.uint64(0))
+    masks = np.empty(((end - 1) >> 6) - base + 1, np.uint64)
+    for word in range(len(masks)):
+        masks[word] = ~np.uint64(0)
     masks[0] <<= np.uint64(start & 63)
     masks[-1] &= ~np.uint64(0) >> np.uint64(-end & 63)
 
@@ -85,14 +87,15 @@ def scan_ms(
     """
     n, size = len(packed.n_up), len(pairs.score)
     factors, covariances, positive = np.empty(size), np.empty(size), np.empty(size)
-    bonds, signs, n_bonds = np.empty(0, np.int32), np.empty(0, np.int8), 0
-    first_row = np.int64(0)  # a literal would have score_rows compiled a second time
+    zero = np.int64(0)  # a literal would have the kernels that take it compiled a second time
+    bonds, signs, n_bonds = np.empty(0, np.int32), np.empty(0, np.int8), zero
+    work = np.empty((WORK_LINES, n), np.int64)
     for w in range(len(ends)):
         cut, members = _cut_window(packed, ends[w], window, min_rows)
         m = len(members)
-        score_rows(cut, first_row, m, table, exact, factors, covariances)
+        score_rows(cut, zero, m, table, exact, factors, covariances, work)
 
-        n_tested, n_positive, squares = 0, 0, 0.0
+        n_tested, n_positive, squares = zero, 0, 0.0
         for at in range(m * (m - 1) // 2):
             positive[n_positive] = factors[at]
             n_positive += factors[at] >= 0
@@ -102,8 +105,8 @@ def scan_ms(
         threshold = -math.log(epsilon)
 
         if n_bonds + n_tested > len(bonds):
-            bonds = _enlarged(bonds, 2 * n_bonds + n_tested)
-            signs = _enlarged(signs, len(bonds))
+            bonds = enlarged(bonds, 2 * n_bonds + n_tested)
+            signs = enlarged(signs, len(bonds))
         before, at = n_bonds, 0
         for a in range(m):
             row = members[a] * (2 * n - members[a] - 3) // 2 - 1
@@ -122,12 +125,4 @@ def scan_ms(
         windows.n_bonds[w] = n_bonds - before
         windows.epsilon[w] = epsilon if n_tested else np.nan
         windows.rms_covariance[w] = math.sqrt(squares / n_tested)
-    return bonds[:n_bonds].copy(), signs[:n_bonds].copy()
-
-
-@kernel
-def _enlarged(values: NDArray[np.generic], size: int) -> NDArray[np.generic]:
-    larger = np.empty(size, values.dtype)
-    for at in range(len(values)):
-        larger[at] = values[at]
-    return larger
+    return enlarged(bonds[:n_bonds], n_bonds), enlarged(signs[:n_bonds], n_bonds)

@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from mscore._run.jit import kernel
+from mscore._run.jit import inner, kernel
 
 # These kernels allocate nothing. Counting references to their many arrays would cost more than a
-# visit to a short table. A helper is compiled only into kernels, and in Python it stays Python.
+# visit to a short table.
 lean_kernel: Any = kernel(fastmath=True, _nrt=False)
-helper: Any = register_jitable(fastmath=True, _nrt=False, error_model="numpy", forceinline=True)
+helper: Any = inner(fastmath=True, forceinline=True)
 
 # Numba widens single precision wherever it meets a plain number, which halves a vector.
 ONE, HALF = np.float32(1), np.float32(0.5)

@@ -1,6 +1,7 @@
 """Triangles of bonds, and the correction that tests a bond given each common neighbour."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from mscore._data.bits import Ends, Packed, Words, popcount
 from mscore._methods.ms import CORRECTIONS
 from mscore._methods.ms.evidence import log_factor
 from mscore._methods.options import Options
-from mscore._run.jit import kernel, run_threads
+from mscore._run.jit import inner, kernel, run_threads
 from mscore._run.progress import progress
 
 _AVG, _MIN = CORRECTIONS.index("avg"), CORRECTIONS.index("min")
@@ -19,29 +20,33 @@ _BONDS_PER_TASK = 1024
 Neighbours = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
 
 
-@kernel
 def _list_neighbours(first: Ends, second: Ends, n: int) -> Neighbours:
     starts = np.zeros(n + 2, np.int64)
-    for bond in range(first.size):
-        starts[first[bond] + 2] += 1
-        starts[second[bond] + 2] += 1
-    for i in range(n):
-        starts[i + 2] += starts[i + 1]
-    neighbours, bonds = np.empty(2 * first.size, np.int64), np.empty(2 * first.size, np.int64)
-    for bond in range(first.size):
-        for i, j in ((first[bond], second[bond]), (second[bond], first[bond])):
-            neighbours[starts[i + 1]], bonds[starts[i + 1]] = j, bond
-            starts[i + 1] += 1
+    starts[2:] = (np.bincount(first, minlength=n) + np.bincount(second, minlength=n)).cumsum()
+    neighbours, bonds = np.empty((2, 2 * first.size), np.int64)
+    _fill_neighbours(first, second, starts, neighbours, bonds)
     return starts, neighbours, bonds
 
 
-@kernel
+@kernel(_nrt=False)
+def _fill_neighbours(first: Ends, second: Ends, starts: Any, neighbours: Any, bonds: Any) -> None:
+    for bond in range(first.size):
+        i, j = first[bond], second[bond]
+        for _ in range(2):
+            neighbours[starts[i + 1]], bonds[starts[i + 1]] = j, bond
+            starts[i + 1] += 1
+            i, j = j, i
+
+
 def count_bonds_in_triangles(first: Ends, second: Ends, n: int) -> int:
     """How many bonds have ends with a common neighbour."""
-    starts, neighbours, _ = _list_neighbours(first, second, n)
-    next_to = np.full(n, -1)
+    return _count_closed(*_list_neighbours(first, second, n)[:2], np.full(n, -1))
+
+
+@kernel(_nrt=False)
+def _count_closed(starts: Any, neighbours: Any, next_to: Any) -> int:
     count = 0
-    for i in range(n):
+    for i in range(len(next_to)):
         for at in range(starts[i], starts[i + 1]):
             next_to[neighbours[at]] = i
         for at in range(starts[i], starts[i + 1]):
@@ -118,7 +123,7 @@ def _correct(
     return corrected
 
 
-@kernel(inline="always")
+@inner
 def _probability_within(
     up: Words, down: Words, i: int, j: int, side: Words, k: int, epsilon: float, exact: bool
 ) -> tuple[float, int]:

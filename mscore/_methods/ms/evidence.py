@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from mscore._base.checks import require_choice
 from mscore._base.errors import InputError
 from mscore._methods.ms import EVIDENCES
-from mscore._run.jit import kernel
+from mscore._run.jit import inner, kernel
 
 #: The parameters of models M1 to M10. The last five have a bond.
 MODELS = ("none", "h1", "h2", "h", "h1 h2", "J", "h1 J", "h2 J", "h J", "h1 h2 J")
@@ -24,11 +24,11 @@ MODELS = ("none", "h1", "h2", "h", "h1 h2", "J", "h1 J", "h2 J", "h J", "h1 h2 J
 _LN2 = math.log(2)
 # Moments rounded to single precision may fall this far outside the tetrahedron.
 _ROUNDING = 1e-7
-# Which term of D. These are NumPy integers because Numba compiles anew for each Python literal.
-_COUNT, _TOTAL_2, _TOTAL_3, _TOTAL_4 = np.array([0, 2, 3, 4])
+# Which term of D.
+_COUNT, _TOTAL_2, _TOTAL_3, _TOTAL_4 = 0, 2, 3, 4
 
 
-@kernel
+@inner
 def _compute_term(n: float, parts: int, exact: bool) -> float:
     """The term of D for one count (``parts`` = 0), or for the total of that many counts."""
     if parts == 0:
@@ -44,25 +44,25 @@ def _compute_term(n: float, parts: int, exact: bool) -> float:
 _TABLE_SIZE = 1024
 _TERMS = np.array(
     [
-        [[_compute_term.py_func(n, parts, exact) for n in range(_TABLE_SIZE)] for parts in range(5)]
+        [[_compute_term(n, parts, exact) for n in range(_TABLE_SIZE)] for parts in range(5)]
         for exact in (False, True)
     ]
 )
 
 
-@kernel
+@inner
 def _term(n: float, parts: int, exact: bool) -> float:
     if n < _TABLE_SIZE and int(n) == n:
         return _TERMS[np.intp(exact), parts, int(n)]
     return _compute_term(float(n), parts, exact)
 
 
-@kernel
+@inner
 def _one_spin(up: float, down: float, exact: bool) -> float:
     return _term(up, _COUNT, exact) + _term(down, _COUNT, exact) + _term(up + down, _TOTAL_2, exact)
 
 
-@kernel
+@inner
 def _ten_models(a: float, b: float, c: float, d: float, exact: bool) -> tuple[float, ...]:
     """ln evidence of M1…M10 for the counts ++, +−, −+, −−."""
     n = a + b + c + d
@@ -85,7 +85,7 @@ def _ten_models(a: float, b: float, c: float, d: float, exact: bool) -> tuple[fl
     )
 
 
-@kernel
+@inner
 def log_factor(a: float, b: float, c: float, d: float, exact: bool) -> float:
     """L, the log Bayes factor of a bond, for one table of counts."""
     # One order for the symmetric tables, so that swaps and flips give the very same bits.
@@ -100,7 +100,7 @@ def log_factor(a: float, b: float, c: float, d: float, exact: bool) -> float:
     return top_with - top_without + math.log(with_bond / without)
 
 
-@kernel
+@inner
 def _relative_weight(gap: float) -> float:
     """exp(gap), skipped where it is lost beside 1: underflow is exp's slowest case."""
     return math.exp(gap) if gap > -40 else 0.0

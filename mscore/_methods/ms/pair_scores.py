@@ -10,15 +10,17 @@ from numpy.typing import NDArray
 from mscore._data.bits import Packed, overlaps
 from mscore._data.pairs import count_pairs, row_starts
 from mscore._methods.ms.evidence import log_factor
-from mscore._run.jit import kernel, run_threads
+from mscore._run.jit import inner, kernel, run_threads
 from mscore._run.progress import progress
 
 Result = TypeVar("Result")
+Counts = NDArray[np.int64]
 
 _PAIRS_PER_BLOCK = 1 << 17  # a megabyte of L, which stays in cache
 _WORDS_PER_BLOCK = 1 << 23  # long samples get smaller blocks, so that threads share them
 _MIN_LOOKUPS, _MAX_TABLE_ENTRIES = 1000, 1 << 24
 _NO_COVARIANCES = np.empty(0)
+WORK_LINES = 5
 
 
 class Table(NamedTuple):
@@ -28,56 +30,63 @@ class Table(NamedTuple):
     first needed, and 0 until then. Threads may race to fill one, but write the same number.
     """
 
-    rank: NDArray[np.int64]
-    offsets: NDArray[np.int64]
+    rank: Counts
+    offsets: Counts
     values: NDArray[np.float64]
 
 
 _NO_TABLE = Table(np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0))
 
 
-def make_table(margins: NDArray[np.int64], n_rows: int, n_lookups: int) -> Table:
+def make_table(margins: Counts, n_rows: int, n_lookups: int) -> Table:
     """An unfilled table over these counts of +1, or none if too few look-ups would repay it."""
     if n_lookups < _MIN_LOOKUPS:
         return _NO_TABLE
     most = min(16 * n_lookups, _MAX_TABLE_ENTRIES)  # pages never touched cost nothing
     if n_rows > most:
         return _NO_TABLE
-    rank, offsets, size = lay_out(margins, n_rows, most)
+    rank, counts = np.zeros((2, n_rows + 1), np.int64)
+    m = rank_margins(margins, rank, counts)
+    if m * m > most:
+        return _NO_TABLE
+    offsets = np.empty((m, m), np.int64)
+    size = lay_out(counts, n_rows, offsets)
     return Table(rank, offsets, np.zeros(size)) if size <= most else _NO_TABLE
 
 
-@kernel
-def lay_out(
-    margins: NDArray[np.int64], n_rows: int, most: int
-) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
-    """A table's ranks, offsets and size. Swapping the ends, or flipping both, leaves L alone."""
-    rank, counts, m = np.zeros(n_rows + 1, np.int64), np.empty(n_rows + 1, np.int64), 0
+@kernel(_nrt=False)
+def rank_margins(margins: Counts, rank: Counts, counts: Counts) -> int:
+    """Number the margins and their flips in ``rank``, list them in ``counts``, and count them."""
+    n_rows, m = len(rank) - 1, 0
     for count in margins:
         rank[count] = rank[n_rows - count] = 1
     for count in range(n_rows + 1):
         if rank[count]:
             rank[count], counts[m], m = m, count, m + 1
-    if m * m > most:
-        return rank, np.empty((0, 0), np.int64), m * m
-    offsets, size = np.empty((m, m), np.int64), 0
+    return m
+
+
+@kernel(_nrt=False)
+def lay_out(counts: Counts, n_rows: int, offsets: Counts) -> int:
+    """Fill a table's offsets, and give its size. Swapping or flipping both ends leaves L alone."""
+    m, size = len(offsets), 0
     for i in range(m):
         for j in range(i, m - i):  # here counts[i] ≤ counts[j] ≤ n_rows − counts[i]
             offsets[i, j] = offsets[j, i] = size
             flipped = size - (n_rows - counts[i] - counts[j])
             offsets[m - 1 - i, m - 1 - j] = offsets[m - 1 - j, m - 1 - i] = flipped
             size += counts[i] + 1
-    return rank, offsets, size
+    return size
 
 
-@kernel
+@inner
 def _score(both: int, up_i: int, up_j: int, total: int, exact: bool) -> float:
     if up_i == 0 or up_i == total or up_j == 0 or up_j == total:
         return -np.inf  # a constant variable says nothing about a bond
     return log_factor(both, up_i - both, up_j - both, total - up_i - up_j + both, exact)
 
 
-@kernel
+@kernel(_nrt=False)
 def score_rows(
     packed: Packed,
     start: int,
@@ -86,16 +95,17 @@ def score_rows(
     exact: bool,
     factors: NDArray[np.float64],
     covariances: NDArray[np.float64],
+    work: Counts,
 ) -> None:
     """Fill ``factors`` with L for the pairs (i, j > i) of ``start <= i < stop``, in order.
 
-    ``covariances`` gets their connected correlations, unless it is empty.
+    ``covariances`` gets their connected correlations, unless it is empty. ``work`` is
+    ``WORK_LINES`` × at least n.
     """
     up, present, n_up, n_present, n_rows = packed
     rank, offsets, values = table
     n = len(n_up)
-    both, up_i, up_j = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    total, ranks, complete = np.empty(n, np.int64), np.empty(n, np.uint64), True
+    both, up_i, up_j, total, ranks, complete = work[0], work[1], work[2], work[3], work[4], True
     for i in range(n):
         complete &= n_present[i] == n_rows
         ranks[i] = rank[n_up[i]] if values.size else 0
@@ -113,13 +123,13 @@ def score_rows(
                 up_i[m], up_j[m], total[m] = n_up[i], n_up[after + m], n_rows
         own = offsets[ranks[i]] if values.size else both
         for m in range(later if plain else np.uint64(0)):
-            entry = np.uint64(own[ranks[after + m]] + both[m])
+            entry = np.uint64(own[np.uint64(ranks[after + m])] + both[m])
             if values[entry] == 0:
                 values[entry] = _score(both[m], n_up[i], n_up[after + m], n_rows, exact)
             factors[at + m] = values[entry]
         for m in range(np.uint64(0) if plain else later):
             whole = values.size > 0 and total[m] == n_rows
-            entry = np.uint64(own[ranks[after + m]] + both[m] if whole else 0)
+            entry = np.uint64(own[np.uint64(ranks[after + m])] + both[m] if whole else 0)
             factor = values[entry] if whole else 0.0
             factors[at + m] = factor or _score(both[m], up_i[m], up_j[m], total[m], exact)
             if whole and not factor:
@@ -142,7 +152,8 @@ def map_blocks(
     def score_block(rows: tuple[int, int]) -> Result:
         start, stop = rows
         factors = np.empty(starts[stop] - starts[start])
-        score_rows(packed, start, stop, table, exact, factors, _NO_COVARIANCES)
+        work = np.empty((WORK_LINES, n), np.int64)
+        score_rows(packed, start, stop, table, exact, factors, _NO_COVARIANCES, work)
         return reduce(int(starts[start]), factors)
 
     if count_pairs(n) <= size:

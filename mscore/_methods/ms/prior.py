@@ -84,7 +84,7 @@ def self_consistent_state(n_bonds: int, n_pairs: int) -> str:
     return "saturated" if 2 * n_bonds > n_pairs else "settled"
 
 
-@kernel
+@kernel(_nrt=False)
 def self_consistent_odds(factors: NDArray[np.float64], n_pairs: int) -> tuple[float, int]:
     """Repeat ε ← bonds / non-bonds from 1; return ε and the bonds. Overwrites ``factors``."""
     epsilon, n_left = 1.0, factors.size
