@@ -18,6 +18,8 @@ from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, s
 _LEAST_SHARE = 0.01
 # How far the slab is carried on below its first level. Calibrated on simulated graphs.
 _REACH = 70.0
+# Above this density the reported odds are raised, by at most this factor.
+_DENSE, _MOST_RAISED = 0.3, 1.5
 # In a table with fewer values than this, even the sure bonds are redrawn in every sweep.
 _SMALL_TABLE = 200_000
 
@@ -125,4 +127,8 @@ class _Tallies:
         """3 × levels: the weight, the part of it that is wanted, and the weight × J."""
         n_bonds, strengths = graph.degrees.sum() / 2, graph.strength_tally
         crowding = strengths @ self.below[0] / strengths.sum()
-        return self.own + self.reach * crowding**2 * n_bonds / (n_bonds + 5) * self.below
+        # The sampler allows only in part for the pairs that are taken, to stay stable.
+        n = len(graph.degrees)
+        free = max(1 - 2 * n_bonds / (n * (n - 1)), 0.01)
+        dense = np.clip((1 - _DENSE) / free, 1, _MOST_RAISED)
+        return dense * (self.own + self.reach * crowding**2 * n_bonds / (n_bonds + 5) * self.below)
