@@ -74,14 +74,13 @@ def pandas_rolling(path):
 
 def spatial_cells(path):
     import msbio
-    from msbio._analysis.cells import MIN_BINS, infer_cells
-    from msbio._data.binning import bin_recording
+    from msbio._analysis.cells import MIN_BINS, Cells, Strata
+    from msbio._analysis.prepare import prepare
     from mscore._methods.options import Options
-    from mscore._methods.strata.tables import rows_by_stratum
 
-    binned = bin_recording(msbio.read_recording(path), bin_ms=10, grid=20)
-    rows = rows_by_stratum(binned.cells, 400)
-    return lambda: infer_cells(binned, rows, Options(), min_bins=MIN_BINS)
+    _, binned, layout = prepare(msbio.read_recording(path), [], 10, grid=20, extent=None)
+    strata = partial(Strata, binned, binned.cells, layout.n_cells)
+    return lambda: Cells(strata(), layout, MIN_BINS).infer(Options())
 
 
 def _row(work, ours, peer_name=None, peer=None):
