@@ -35,11 +35,6 @@ _GIVEN = {"strata": "the strata", "covariates": "the covariates", "hidden": "hid
 _SURE, _STABLE, _MOST_PAIRS, _FEWEST_TO_CROWD = 0.95, 0.8, 0.5, 10
 
 
-def network_figure(network: Graph, *, groups: Any = None, positions: Any = None) -> Picture:
-    """The picture of a network."""
-    return Picture(network, groups, positions)
-
-
 def bond_table(network: Graph) -> Table:
     """The edge table, with its columns explained."""
     edges = network.edges()

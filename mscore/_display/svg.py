@@ -57,7 +57,7 @@ class Picture:
         scene, noun = self.scene, self.network.noun
         if not self.network.n_bonds:
             return scene.remark
-        full = f"{self.measure} of {full_weight(scene.shown.bonds):.2g}"
+        full = f"{self.measure} of {full_weight(scene.shown.bonds):.2g} or more"
         if scene.matrix:
             way = ", from its row to its column" if self.network.directed else ""
             return f"Each square is a {noun}{way}. The darkest have a {full}. {scene.remark}"
