@@ -54,8 +54,8 @@ class Parts:
         opposite = days[rows, first] * days[rows, second] < 0
         rows, first, second = rows[opposite], first[opposite], second[opposite]
         pulls, signs = days.astype(np.float32) @ self.couplings, days[rows, first]
-        of_couplings = signs * (pulls[:, rows, first] - pulls[:, rows, second])
-        of_couplings += 2 * self.couplings[:, first, second]
+        gaps = pulls[:, rows, first] - pulls[:, rows, second]
+        of_couplings = signs * gaps + 2 * self.couplings[:, first, second]
         of_fields = signs * (self.fields[:, first] - self.fields[:, second])
         return 2 * np.concatenate([of_couplings, of_fields]), rows
 

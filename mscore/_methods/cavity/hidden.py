@@ -96,7 +96,7 @@ class Hidden:
     def description_length(self, n_bonds: int) -> float:
         """About minus the log evidence: the misfit, and the nats to state the bonds and W."""
         n_pairs = self.n * (self.n - 1) / 2
-        per_bond = np.log(np.e * n_pairs / max(n_bonds, 1)) + np.log1p(self.n_samples / 50) / 2
+        per_bond = 1 + np.log(n_pairs / max(n_bonds, 1)) + np.log1p(self.n_samples / 50) / 2
         gains = self.gains[: self.loadings.shape[1]]
         factors = self.n * (1 + np.log1p(4 * gains / self.n)).sum() / 2
         self.bonds = tuple(part[:0] for part in self.bonds)
