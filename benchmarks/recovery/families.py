@@ -60,7 +60,7 @@ def _symptoms(rng: Generator, n: int, density: float, low: float, high: float) -
     return IsingModel(np.full(n, -0.25), model.couplings)
 
 
-# These were written once the prior was fixed, and nothing was tuned on them.
+# Nothing was tuned on these.
 UNSEEN: dict[str, Callable[[Generator], IsingModel]] = {
     "small world": lambda rng: planted_model(
         nx.watts_strogatz_graph(48, 4, 0.15, seed=_seed(rng)), beta=0.3, field_spread=0.3, seed=rng

@@ -7,14 +7,17 @@ from mscore._base.notes import Note, warning
 from mscore._base.text import counted
 
 # The cut drops below one half only once this many pairs show that the graph is not empty.
-_CONVINCING_BONDS, _LOWEST_CUT = 4, 0.2
+_CONVINCING_BONDS, _LOWEST_CUT = 3, 0.2
 # A note is given above this expected share of false bonds.
 _DOUBTFUL_SHARE = 0.1
 
 
-def best_cut(probability: NDArray[np.float64]) -> float:
-    """The probability above which a pair raises the expected F1: half of the best F1."""
-    if np.count_nonzero(probability > 0.5) < _CONVINCING_BONDS:
+def best_cut(probability: NDArray[np.float64], drawn: NDArray[np.float64] | None = None) -> float:
+    """The probability above which a pair raises the expected F1: half of the best F1.
+
+    ``drawn`` are the sampler's own probabilities, if those reported were raised.
+    """
+    if np.count_nonzero((probability if drawn is None else drawn) > 0.5) < _CONVINCING_BONDS:
         return 0.5
     ranked = np.sort(probability[probability > _LOWEST_CUT])[::-1]
     expected_f1 = 2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + probability.sum())

@@ -9,17 +9,14 @@ from mscore._methods.cavity.context import Context
 from mscore._methods.cavity.hidden import Hidden
 from mscore._methods.cavity.layout import Layout
 from mscore._methods.cavity.pair import KNOTS, VECTOR, Floats, refit_fields
-from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, Slab, make_slab
+from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, make_slab
 from mscore._methods.cavity.rowwise import WORK_LINES
 from mscore._methods.cavity.screen import promising_pairs
 from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, sweep
+from mscore._methods.cavity.unseen import tallies
 
 # A variable is determined by its context if that leaves it less than this share of its variance.
 _LEAST_SHARE = 0.01
-# How far the slab is carried on below its first level. Calibrated on simulated graphs.
-_REACH = 70.0
-# Above this density the reported odds are raised, by at most this factor.
-_DENSE, _MOST_RAISED = 0.3, 1.5
 # In a table with fewer values than this, even the sure bonds are redrawn in every sweep.
 _SMALL_TABLE = 200_000
 
@@ -39,7 +36,7 @@ def fit(layout: Layout, min_coupling: float, hidden: int | str) -> tuple["Binary
 
 
 class BinaryModel:
-    """Its estimates are P(bond), P(|J| ≥ ``min_coupling``), and the mean J × ``inflation``."""
+    """Its estimates are P(bond) and the mean ``tallies``. Its J is ``inflation`` too large."""
 
     def __init__(
         self, layout: Layout, min_coupling: float, hidden: int | str, start: Floats | None = None
@@ -56,7 +53,7 @@ class BinaryModel:
         self.determined |= ~self.spins.varies.any(axis=1)
         self.hidden = Hidden(self.spins, self.centres, hidden, start)
         self.slab = make_slab(self.n_samples, float(np.quantile(1 - self.spins.means**2, 0.9)))
-        self.tallies = _Tallies(self.slab, min_coupling * self.inflation)
+        self.tallies = tallies(self.slab, min_coupling * self.inflation)
         self.scratch = Scratch(
             np.zeros((WORK_LINES, -(-self.n_rows // VECTOR) * VECTOR), np.float32),
             np.zeros(self.n_rows, np.uint32),
@@ -71,9 +68,9 @@ class BinaryModel:
             self.spins, self.centres, self.hidden.loadings, graph.degrees, limit
         )
         free = ~(self.determined[first] | self.determined[second])
-        pairs, lines = blank(first[free], second[free], 3), np.zeros((2, len(self.slab.couplings)))
+        pairs, lines = blank(first[free], second[free], 5), np.zeros((2, len(self.slab.couplings)))
         scores = scores.compress(free, axis=1)
-        glance(graph, self.slab, pairs, scores, self.tallies.given(graph), lines)
+        glance(graph, self.slab, pairs, scores, self.tallies, lines)
         return pairs
 
     def refit(self, pairs: Pairs, new_round: bool) -> bool:
@@ -101,34 +98,5 @@ class BinaryModel:
     def sweep(self, graph: Graph, pairs: Pairs, visit: Indices, seed: int) -> None:
         backgrounds = self.hidden.backgrounds(pairs.first[visit], pairs.second[visit])
         state = (self.spins, self.centres, self.links, graph, self.slab, pairs)
-        sweep(*state, visit, backgrounds, seed, self.tallies.given(graph), self.scratch)
+        sweep(*state, visit, backgrounds, seed, self.tallies, self.scratch)
         self.n_bonds = int(graph.degrees.sum()) // 2
-
-
-class _Tallies:
-    """What each level counts for in the reported estimates.
-
-    The sampler draws no bond weaker than its first level. But where the bonds crowd against that
-    level, more lie just below it, and the lowest levels stand for those as well.
-    """
-
-    def __init__(self, slab: Slab, min_coupling: float) -> None:
-        sizes = slab.couplings[slab.couplings > 0]
-        edges = np.concatenate([sizes[:1], (sizes[1:] + sizes[:-1]) / 2, sizes[-1:]])
-        # How much of the stretch of |J| that a level stands for is at least min_coupling.
-        wanted = ((edges[1:] - min_coupling) / np.diff(edges)).clip(0, 1)
-        lowness = np.exp(2 * (1 - sizes / sizes[0]))
-        self.reach = _REACH * min(sizes[0], 0.25) ** 0.5
-        own = np.array([np.ones_like(sizes), wanted, sizes])
-        below = np.outer([1, max(1 - min_coupling / sizes[0], 0), 0.7 * sizes[0]], lowness)
-        self.own, self.below = (np.hstack([h[:, ::-1] * [[1], [1], [-1]], h]) for h in (own, below))
-
-    def given(self, graph: Graph) -> Floats:
-        """3 × levels: the weight, the part of it that is wanted, and the weight × J."""
-        n_bonds, strengths = graph.degrees.sum() / 2, graph.strength_tally
-        crowding = strengths @ self.below[0] / strengths.sum()
-        # The sampler allows only in part for the pairs that are taken, to stay stable.
-        n = len(graph.degrees)
-        free = max(1 - 2 * n_bonds / (n * (n - 1)), 0.01)
-        dense = np.clip((1 - _DENSE) / free, 1, _MOST_RAISED)
-        return dense * (self.own + self.reach * crowding**2 * n_bonds / (n_bonds + 5) * self.below)

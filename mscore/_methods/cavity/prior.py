@@ -20,16 +20,16 @@ NO_BOND = -1
 
 # The weight of each default, in variables or bonds. Degrees have two: a Poisson law about the
 # graph's own mean, which leaves the density free, and a heavy tail, so that hubs can grow.
-_POISSON_WEIGHT, _TAIL_WEIGHT = 30.0, 4.0
-_STRENGTH_WEIGHT, _SIGN_WEIGHT, _TRIANGLE_WEIGHT = 8.0, 4.0, 3.0
+_POISSON_WEIGHT, _TAIL_WEIGHT = 15.0, 6.0
+_STRENGTH_WEIGHT, _SIGN_WEIGHT, _TRIANGLE_WEIGHT = 8.0, 4.0, 12.0
 # By default J has Student's law with two degrees of freedom and this scale, thinned near zero so
 # that a large sample's noise does not pass for a few tiny bonds.
-_DEFAULT_SCALE, _UNUSUALLY_WEAK = 0.33, 0.12
+_DEFAULT_SCALE, _UNUSUALLY_WEAK = 0.45, 0.12
 # A bond vouches for strengths within about this factor (in logarithms) of its own.
 _BANDWIDTH = 0.15
 # Bonds weaker than the first number of standard errors look like no bond, so their share cannot be
 # learned. With many samples the floor rises to the second, or unseen tiny bonds would breed.
-_WEAKEST, _WEAKEST_OF_MANY, _MANY = 1.7, 3.4, 3000
+_WEAKEST, _WEAKEST_OF_MANY, _MANY = 1.9, 3.4, 3000
 # The wider errors of rare events raise the floor too, but not past this.
 _HIGHEST_RARE_FLOOR = 0.2
 _COARSEST_STEP, _FINEST_STEP = 0.1, 0.003

@@ -17,6 +17,7 @@ from mscore._methods.cavity.layout import standard_layout
 from mscore._methods.cavity.model import fit
 from mscore._methods.cavity.pair import MAX_COUPLING, Floats
 from mscore._methods.cavity.prior import Indices
+from mscore._methods.cavity.unseen import with_unseen
 from mscore._methods.options import Options
 from mscore._run.parallel import one_blas_thread
 
@@ -28,14 +29,17 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     """Each pair's probability of a direct bond and mean coupling, and the graph they suggest."""
     _check_request(samples, options)
     n, none = samples.n_variables, np.zeros(0, np.int64)
-    posterior, loadings, notes = Posterior(none, none, np.zeros((3, 0)), 0), np.zeros((n, 0)), []
-    columns, inflation, n_samples = none, 1.0, float(samples.n_samples)
+    posterior, loadings, notes = Posterior(none, none, np.zeros((2, 0)), 0), np.zeros((n, 0)), []
+    columns, n_samples = none, float(samples.n_samples)
+    probability = couplings = np.zeros(0)
     if np.count_nonzero(~samples.constant) > 1:
-        layout = standard_layout(samples)
+        layout, least = standard_layout(samples), options.min_coupling or 0.0
         with one_blas_thread():
-            model, posterior = fit(layout, options.min_coupling or 0.0, options.hidden)
+            model, posterior = fit(layout, least, options.hidden)
             found = model.hidden.standardised()
         columns, inflation, n_samples = layout.columns, model.inflation, model.n_samples
+        means = with_unseen(posterior.estimates, model.slab, least * inflation, len(columns))
+        probability, couplings = means[0].clip(0, 1), means[1] / inflation
         loadings = np.zeros((n, found.shape[1] if options.hidden == "auto" else options.hidden))
         loadings[columns, : found.shape[1]] = (
             found * np.where(found.sum(axis=0) < 0, -1, 1) / inflation**0.5
@@ -43,8 +47,8 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
         notes = say.on_context(samples, columns[model.determined], n_samples)
 
     first, second = np.sort([columns[posterior.first], columns[posterior.second]], axis=0)
-    probability, couplings = posterior.estimates[1].clip(0, 1), posterior.estimates[2] / inflation
-    bonds = _select_bonds(first, second, probability, couplings)
+    cut = best_cut(probability, posterior.estimates[1])
+    bonds = _select_bonds(first, second, probability, couplings, cut)
     if not len(bonds):
         notes.append(say.why_empty(samples, probability, n_samples))
     notes += doubt_notes(bonds.columns["probability"], posterior.n_unsettled)
@@ -89,8 +93,10 @@ def _check_request(samples: Samples, options: Options) -> None:
         )
 
 
-def _select_bonds(first: Indices, second: Indices, probability: Floats, couplings: Floats) -> Bonds:
-    kept = np.flatnonzero(probability > best_cut(probability))
+def _select_bonds(
+    first: Indices, second: Indices, probability: Floats, couplings: Floats, cut: float
+) -> Bonds:
+    kept = np.flatnonzero(probability > cut)
     kept = kept[np.lexsort([second[kept], first[kept]])]
     columns: dict[str, Any] = {
         "sign": np.where(couplings[kept] < 0, -1, 1).astype(np.int8),

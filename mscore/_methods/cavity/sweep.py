@@ -143,20 +143,21 @@ def _weigh(
     best = -600.0
     for level in range(len(chances)):
         best = at_levels[level] if at_levels[level] > best else best
-    none, bonded, widened, reported, coupling = math.exp(-best), 0.0, 0.0, 0.0, 0.0
+    bonded = 0.0
     for level in range(len(chances)):
         behind = best - at_levels[level]
         up, down = exp_fraction(-behind)
         chances[level] *= (behind < _NEGLIGIBLE) * up / down
         bonded += chances[level]
-        widened += chances[level] * tallies[0, level]
-        reported += chances[level] * tallies[1, level]
-        coupling += chances[level] * tallies[2, level]
-    share = 1 / (bonded + none)
+    share = 1 / (bonded + math.exp(-best))
     for level in range(len(chances)):
         chances[level] *= share
-    pairs.estimates[0, pair], pairs.estimates[1, pair] = share * bonded, reported / (widened + none)
-    pairs.estimates[2, pair] = coupling / (widened + none)
+    pairs.estimates[0, pair] = share * bonded
+    for line in range(len(tallies)):
+        mean = 0.0
+        for level in range(len(chances)):
+            mean += chances[level] * tallies[line, level]
+        pairs.estimates[1 + line, pair] = mean
 
 
 @lean_kernel

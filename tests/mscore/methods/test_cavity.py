@@ -42,6 +42,20 @@ def test_it_beats_its_peers_and_is_calibrated_with_few_samples():
     assert doubtful.bonds == pytest.approx(doubtful.expected, rel=0.25)
 
 
+def test_a_small_graph_of_strong_bonds_is_not_padded_with_weak_ones():
+    names = ("dimers", "star", "uneven", "uneven tree")
+    study = compare.Study(names, peers.TUNING_FREE, (50,), n_seeds=5, n_spins=16)
+    scores, tallies = compare.run(study, n_jobs=1)
+    means = scores.groupby("method").f1.mean()
+    assert means["Cavity"] > means.drop("Cavity").max()
+    assert tallies.expected.sum() == pytest.approx(tallies.bonds.sum(), rel=0.3)
+
+
+def test_a_few_chance_bonds_in_a_tiny_sample_do_not_breed_more():
+    noise = np.random.default_rng(0).random((150, 20, 12)) < 0.5
+    assert max(cavity(table).n_bonds for table in noise) <= 3
+
+
 @pytest.mark.parametrize("family", ["star", "grid", "uneven with fields", "rare events"])
 def test_many_samples_give_the_graph_and_its_couplings(family):
     simulation = data_set(family, 0, n_spins=25, n_samples=20_000)
