@@ -15,7 +15,7 @@ def data_dir():
     """The folder of real prices and recordings, which are not part of the project."""
     folder = os.environ.get("ISINGSELECT_DATA")
     if not folder:
-        pytest.skip("needs real data: set ISINGSELECT_DATA (see docs/reproducing.md)")
+        pytest.skip("needs real data: set ISINGSELECT_DATA (see docs/data.md)")
     if not Path(folder).is_dir():
         pytest.fail(f"ISINGSELECT_DATA is {folder}, which is not a folder")
     return Path(folder)

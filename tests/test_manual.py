@@ -20,6 +20,11 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", read(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(read(page))], ids=lambda page: page.name
 )
@@ -34,9 +39,11 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", read(page))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
 
 
 @pytest.mark.parametrize("package", ["mscore", "msfin", "msbio", "mscore.simulate"])
@@ -48,10 +55,11 @@ def test_every_public_name_exists_and_is_in_the_api_page(package):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
-def test_notebooks_run_and_are_stored_without_output(path, tmp_path, monkeypatch):
+def test_notebooks_run_and_are_stored_with_their_output(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")  # so that figures appear inline, as they do for a reader
     notebook = nbformat.read(path, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    assert '"stderr"' not in read(path)  # progress bars and warnings name the author's folders
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
