@@ -17,8 +17,9 @@ from mscore._methods.cavity.unseen import tallies
 
 # A variable is determined by its context if that leaves it less than this share of its variance.
 _LEAST_SHARE = 0.01
-# In a table with fewer values than this, even the sure bonds are redrawn in every sweep.
-_SMALL_TABLE = 200_000
+# Even sure bonds are redrawn in every sweep, or their couplings lag behind their neighbours' and
+# false bonds make up the difference. A table this wide and short cannot tell, so it is spared.
+_WIDE, _SHORT = 500, 400
 
 
 def fit(layout: Layout, min_coupling: float, hidden: int | str) -> tuple["BinaryModel", Posterior]:
@@ -85,7 +86,8 @@ class BinaryModel:
         if self.hidden.loadings.size and (searching or new_round) and self.n_refits:
             bonds = pairs.take(bonded)
             self.hidden.refit(bonds.first, bonds.second, self.slab.couplings[bonds.levels])
-        if searching or not spins.complete.all() or spins.values.size < _SMALL_TABLE:
+        spared = self.n_variables > _WIDE and self.n_samples < _SHORT
+        if searching or not spins.complete.all() or not spared:
             pairs.restless[:] |= bonded
         if new_round and self.context.design.size:
             spins.stale[pairs.first[bonded]] = spins.stale[pairs.second[bonded]] = True

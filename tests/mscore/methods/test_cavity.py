@@ -204,3 +204,20 @@ def test_low_probabilities_hold_in_a_dense_graph():
     study = compare.Study((families.DENSE,), {"Cavity": peers.TUNING_FREE["Cavity"]}, (400,), 15)
     low = compare.run(study, n_jobs=1)[1].query("above < 0.5").sum()
     assert low.bonds / low.pairs == pytest.approx(low.expected / low.pairs, abs=0.08)
+
+
+def noisy_or_network(seed, n=60, n_rows=5000):
+    """Faults that each parent causes by itself, and the moral graph. Not an Ising model."""
+    rng, data, graph = np.random.default_rng(seed), np.zeros((n_rows, n)), np.zeros((n, n), bool)
+    data[:, :15] = rng.random((n_rows, 15)) < rng.uniform(0.02, 0.2, 15)
+    for child in range(15, n):
+        parents = rng.choice(child, rng.integers(1, 4), replace=False)
+        spared = np.prod(1 - data[:, parents] * rng.uniform(0.4, 0.99, len(parents)), axis=1)
+        data[:, child] = rng.random(n_rows) > rng.uniform(0.95, 0.997) * spared
+        graph[np.ix_([*parents, child], [*parents, child])] = True
+    return data, graph & ~np.eye(n, dtype=bool)
+
+
+def test_strong_interlocking_bonds_leave_few_false_ones_in_a_long_table():
+    cases = [noisy_or_network(seed) for seed in range(6)]
+    assert np.mean([mscore.score(cavity(data), graph).precision for data, graph in cases]) > 0.93
