@@ -50,6 +50,9 @@ _EFFORTS = (
     _Effort(20_000, 5, 3e-3, 3, 4, 4),
     _Effort(math.inf, 4, 3e-3, 2, 3, 6),
 )
+# Among so many candidates noise averages out, so those within this factor of hopeless are visited
+# only once a round.
+_MANY_PAIRS, _UNLIKELY = 4000, 10
 # The halves agree when no more than this share of the bonds change probability by over a half.
 _UNSETTLED_SHARE = 0.05
 # The most that a rough probability is reported as, so that it never makes a bond.
@@ -219,6 +222,7 @@ class _Chain:
             seeds = np.full(1, next(self.seeds))
             order = order[np.argsort(uniform(seeds, self.numbers[order]))]
         pairs.restless[:], sums, searching = True, np.zeros_like(pairs.estimates), False
+        unlikely = self.effort.hopeless * (_UNLIKELY if len(order) > _MANY_PAIRS else 0.5)
         for sweep in range(self.effort.n_sweeps):
             follow_density(self.graph)
             searching |= self.model.refit(pairs, sweep == 0)
@@ -226,7 +230,7 @@ class _Chain:
             for start in range(0, len(visit), per_call):
                 self.model.sweep(self.graph, pairs, visit[start : start + per_call], seed)
             sums += pairs.estimates
-            pairs.restless[pairs.estimates[0] < self.effort.hopeless / 2] = False
+            pairs.restless[pairs.estimates[0] < unlikely] = False
             self.n_visits += len(visit)
         bonded = pairs.levels != NO_BOND
         self.factors = triangle_factors(self.graph, pairs.first[bonded], pairs.second[bonded])
