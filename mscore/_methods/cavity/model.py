@@ -9,7 +9,7 @@ from mscore._methods.cavity.context import Context
 from mscore._methods.cavity.hidden import Hidden
 from mscore._methods.cavity.layout import Layout
 from mscore._methods.cavity.pair import KNOTS, VECTOR, Floats, refit_fields
-from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, make_slab
+from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, in_triangles, make_slab
 from mscore._methods.cavity.rowwise import WORK_LINES
 from mscore._methods.cavity.screen import promising_pairs
 from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, sweep
@@ -17,9 +17,9 @@ from mscore._methods.cavity.unseen import tallies
 
 # A variable is determined by its context if that leaves it less than this share of its variance.
 _LEAST_SHARE = 0.01
-# Even sure bonds are redrawn in every sweep, or their couplings lag behind their neighbours' and
-# false bonds make up the difference. A table this wide and short cannot tell, so it is spared.
-_WIDE, _SHORT = 500, 400
+# Sure bonds in triangles are redrawn in every sweep, or their couplings lag and false bonds make up
+# the difference. All are, in a table with fewer values or a larger share in triangles than this.
+_SMALL_TABLE, _LOOPY = 200_000, 0.1
 
 
 def fit(layout: Layout, min_coupling: float, hidden: int | str) -> tuple["BinaryModel", Posterior]:
@@ -86,9 +86,11 @@ class BinaryModel:
         if self.hidden.loadings.size and (searching or new_round) and self.n_refits:
             bonds = pairs.take(bonded)
             self.hidden.refit(bonds.first, bonds.second, self.slab.couplings[bonds.levels])
-        spared = self.n_variables > _WIDE and self.n_samples < _SHORT
-        if searching or not spins.complete.all() or not spared:
+        if searching or not spins.complete.all() or spins.values.size < _SMALL_TABLE:
             pairs.restless[:] |= bonded
+        else:
+            looped = in_triangles(pairs.first[bonded], pairs.second[bonded], self.n_variables)
+            pairs.restless[bonded] |= looped | (looped.sum() > _LOOPY * len(looped))
         if new_round and self.context.design.size:
             spins.stale[pairs.first[bonded]] = spins.stale[pairs.second[bonded]] = True
             for i in np.flatnonzero(spins.stale).tolist():

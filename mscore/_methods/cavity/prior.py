@@ -142,6 +142,14 @@ def triangle_factors(
     return lambda i, j: np.where(is_near(i, j), closing, apart)
 
 
+def in_triangles(first: Indices, second: Indices, n: int) -> NDArray[np.bool_]:
+    """Whether each bond's ends have a common neighbour. All do, if that is too dear to tell."""
+    degrees = np.bincount(np.append(first, second), minlength=n)
+    if degrees @ degrees >= _MOST_PATHS:
+        return np.ones(len(first), bool)
+    return np.isin(first * n + second, _near_pairs(first, second, degrees), assume_unique=True)
+
+
 def _near_pairs(first: Indices, second: Indices, degrees: Indices) -> Indices:
     """The sorted numbers i·n + j of the pairs i < j that have a common neighbour."""
     n, ends, others = len(degrees), np.append(first, second), np.append(second, first)
