@@ -21,7 +21,7 @@ def best_cut(probability: NDArray[np.float64], drawn: NDArray[np.float64] | None
         return 0.5
     ranked = np.sort(probability[probability > _LOWEST_CUT])[::-1]
     expected_f1 = 2 * ranked.cumsum() / (np.arange(1, len(ranked) + 1) + probability.sum())
-    return max(expected_f1.max() / 2, _LOWEST_CUT)
+    return max(expected_f1.max(initial=0) / 2, _LOWEST_CUT)
 
 
 def doubt_notes(probability: NDArray[np.float64], n_unsettled: int) -> list[Note]:

@@ -176,6 +176,8 @@ def test_the_cut_has_the_best_expected_f1():
     f1 = [(2 * truths[:, :k].sum(1) / (k + truths.sum(1))).mean() for k in range(1, 12)]
     assert kept.sum() == 1 + np.argmax(f1) > (probability > 0.5).sum()
     assert best_cut(probability[3:]) == 0.5
+    # With min_coupling, the allowance for unseen bonds can lower every probability.
+    assert best_cut(np.full(4, 0.1), drawn=np.full(4, 0.6)) > 0.1
 
 
 def test_impossible_requests_are_refused():
