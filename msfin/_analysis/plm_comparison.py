@@ -56,7 +56,9 @@ class PlmComparison:
         """The bonds of either equilibrium graph, both mean scores, and who it was ``found_by``."""
         keys, both = ["source", "target"], (self.history, self.plm)
         ours, theirs = (each.equilibrium(min_windows=min_windows).edges()[keys] for each in both)
-        table = ours.merge(theirs, how="outer", indicator="found_by")
+        # As objects, because pandas cannot merge two empty tables of Arrow strings.
+        table = ours.astype(object).merge(theirs.astype(object), how="outer", indicator="found_by")
+        table = table.astype(ours.dtypes)
         names = {"both": "both", "left_only": self.history._options.method, "right_only": "plm"}
         table["found_by"] = table["found_by"].astype(str).map(names)
         for each in both:

@@ -33,3 +33,8 @@ def test_on_the_dow_plm_finds_most_ms_bonds(dow_signs, pairs_of):
     comparison = msfin.compare_plm(msfin.rolling(dow_signs, step=20))
     assert 0.92 <= comparison.overlap <= 0.97
     assert {"CVX-XOM", "DD-DOW", "AXP-C"} <= pairs_of(comparison.equilibrium())
+
+
+def test_two_empty_graphs_give_an_empty_table(make_signs):
+    history = msfin.rolling(make_signs(copies=[]), step=50, prior=1e-9)
+    assert msfin.compare_plm(history).edges(min_windows=1000).empty
