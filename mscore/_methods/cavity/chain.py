@@ -12,7 +12,6 @@ from itertools import count
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mscore._methods.cavity.pair import Flags, Floats
 from mscore._methods.cavity.prior import (
@@ -20,6 +19,7 @@ from mscore._methods.cavity.prior import (
     Graph,
     Indices,
     Slab,
+    among,
     empty_graph,
     follow_density,
     triangle_factors,
@@ -153,11 +153,6 @@ def _summed(tables: list[_Table], times: float = 1.0) -> _Table:
     return _Table(numbers, times * np.array([np.bincount(places, line) for line in lines]))
 
 
-def _among(numbers: Indices, others: Indices) -> NDArray[np.bool_]:
-    others = np.sort(others)
-    return np.append(others, -1)[np.searchsorted(others, numbers)] == numbers
-
-
 def _capped(estimates: Floats) -> Floats:
     return estimates * (_MOST_UNVISITED / np.maximum(estimates[0], _MOST_UNVISITED))
 
@@ -209,7 +204,7 @@ class _Chain:
         """Rough estimates for pairs that no survey has kept."""
         found = self.model.survey(self.graph, self._blank, max(_REPORTED_PAIRS, self.limit))
         numbers = self._numbers(found)
-        new = ~_among(numbers, known)
+        new = ~among(numbers, np.sort(known))
         return _Table(numbers[new], _capped(found.estimates[:, new]))
 
     def _round(self, shuffled: bool = True) -> tuple[Floats, bool]:
@@ -244,7 +239,7 @@ class _Chain:
             return
         self.pairs = self.model.survey(self.graph, self._blank, self.limit + len(numbers))
         if len(numbers):
-            others = self.pairs.take(~_among(self._numbers(self.pairs), numbers))
+            others = self.pairs.take(~among(self._numbers(self.pairs), np.sort(numbers)))
             self.pairs = Pairs(
                 *(np.concatenate(two, -1) for two in zip(bonds, others, strict=True))
             )

@@ -15,7 +15,7 @@ _DOUBTFUL_SHARE = 0.1
 def best_cut(probability: NDArray[np.float64], drawn: NDArray[np.float64] | None = None) -> float:
     """The probability above which a pair raises the expected F1: half of the best F1.
 
-    ``drawn`` are the sampler's own probabilities, if those reported were raised.
+    ``drawn`` are the sampler's own probabilities, if those reported allow for unseen bonds.
     """
     if np.count_nonzero((probability if drawn is None else drawn) > 0.5) < _CONVINCING_BONDS:
         return 0.5

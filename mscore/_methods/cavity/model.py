@@ -13,7 +13,7 @@ from mscore._methods.cavity.prior import NO_BOND, Graph, Indices, in_triangles, 
 from mscore._methods.cavity.rowwise import WORK_LINES
 from mscore._methods.cavity.screen import promising_pairs
 from mscore._methods.cavity.sweep import Links, Scratch, draw_missing, glance, sweep
-from mscore._methods.cavity.unseen import tallies
+from mscore._methods.cavity.unseen import tallies, with_unseen
 
 # A variable is determined by its context if that leaves it less than this share of its variance.
 _LEAST_SHARE = 0.01
@@ -54,7 +54,8 @@ class BinaryModel:
         self.determined |= ~self.spins.varies.any(axis=1)
         self.hidden = Hidden(self.spins, self.centres, hidden, start)
         self.slab = make_slab(self.n_samples, float(np.quantile(1 - self.spins.means**2, 0.9)))
-        self.tallies = tallies(self.slab, min_coupling * self.inflation)
+        self.min_coupling = min_coupling * self.inflation
+        self.tallies = tallies(self.slab, self.min_coupling)
         self.scratch = Scratch(
             np.zeros((WORK_LINES, -(-self.n_rows // VECTOR) * VECTOR), np.float32),
             np.zeros(self.n_rows, np.uint32),
@@ -69,8 +70,8 @@ class BinaryModel:
             self.spins, self.centres, self.hidden.loadings, graph.degrees, limit
         )
         free = ~(self.determined[first] | self.determined[second])
-        pairs, lines = blank(first[free], second[free], 5), np.zeros((2, len(self.slab.couplings)))
-        scores = scores.compress(free, axis=1)
+        pairs = blank(first[free], second[free], 1 + len(self.tallies))
+        scores, lines = scores.compress(free, axis=1), np.zeros((2, len(self.slab.couplings)))
         glance(graph, self.slab, pairs, scores, self.tallies, lines)
         return pairs
 
@@ -104,3 +105,8 @@ class BinaryModel:
         state = (self.spins, self.centres, self.links, graph, self.slab, pairs)
         sweep(*state, visit, backgrounds, seed, self.tallies, self.scratch)
         self.n_bonds = int(graph.degrees.sum()) // 2
+
+    def reported(self, estimates: Floats) -> tuple[Floats, Floats]:
+        """P(|J| ≥ ``min_coupling``) and the mean J, with unseen bonds and without the inflation."""
+        wanted, couplings = with_unseen(estimates, self.slab, self.min_coupling, self.n_variables)
+        return wanted.clip(0, 1), couplings / self.inflation

@@ -123,7 +123,7 @@ def triangle_factors(
     near = _near_pairs(first, second, degrees) if degrees @ degrees < _MOST_PATHS else first[:0]
 
     def is_near(i: Indices, j: Indices) -> NDArray[np.bool_]:
-        return np.append(near, -1)[np.searchsorted(near, i * n + j)] == i * n + j
+        return among(i * n + j, near)
 
     def predicted(d_i: Indices, d_j: Indices) -> Floats:
         return d_i * d_j / (d_i * d_j + 2 * len(first) + 1)
@@ -147,7 +147,12 @@ def in_triangles(first: Indices, second: Indices, n: int) -> NDArray[np.bool_]:
     degrees = np.bincount(np.append(first, second), minlength=n)
     if degrees @ degrees >= _MOST_PATHS:
         return np.ones(len(first), bool)
-    return np.isin(first * n + second, _near_pairs(first, second, degrees), assume_unique=True)
+    return among(first * n + second, _near_pairs(first, second, degrees))
+
+
+def among(numbers: Indices, ordered: Indices) -> NDArray[np.bool_]:
+    """Whether each pair's number is one of these sorted numbers."""
+    return np.append(ordered, -1)[np.searchsorted(ordered, numbers)] == numbers
 
 
 def _near_pairs(first: Indices, second: Indices, degrees: Indices) -> Indices:

@@ -17,7 +17,6 @@ from mscore._methods.cavity.layout import standard_layout
 from mscore._methods.cavity.model import fit
 from mscore._methods.cavity.pair import MAX_COUPLING, Floats
 from mscore._methods.cavity.prior import Indices
-from mscore._methods.cavity.unseen import with_unseen
 from mscore._methods.options import Options
 from mscore._run.parallel import one_blas_thread
 
@@ -33,13 +32,12 @@ def infer_cavity(samples: Samples, options: Options) -> Network:
     columns, n_samples = none, float(samples.n_samples)
     probability = couplings = np.zeros(0)
     if np.count_nonzero(~samples.constant) > 1:
-        layout, least = standard_layout(samples), options.min_coupling or 0.0
+        layout = standard_layout(samples)
         with one_blas_thread():
-            model, posterior = fit(layout, least, options.hidden)
+            model, posterior = fit(layout, options.min_coupling or 0.0, options.hidden)
             found = model.hidden.standardised()
         columns, inflation, n_samples = layout.columns, model.inflation, model.n_samples
-        means = with_unseen(posterior.estimates, model.slab, least * inflation, len(columns))
-        probability, couplings = means[0].clip(0, 1), means[1] / inflation
+        probability, couplings = model.reported(posterior.estimates)
         loadings = np.zeros((n, found.shape[1] if options.hidden == "auto" else options.hidden))
         loadings[columns, : found.shape[1]] = (
             found * np.where(found.sum(axis=0) < 0, -1, 1) / inflation**0.5
