@@ -56,7 +56,7 @@ def _home(n_bonds: int, sectors: SectorTest | None) -> str:
         return f"; {sectors.n_within:,} lie within a sector, and {tied} tie with {most:,} each"
     if 2 * most > n_bonds:
         return f"; {most:,} of them {lie} within {names[0]}"
-    return f"; {sectors.n_within:,} lie within a sector, led by {names[0]} with {most:,}"
+    return f"; {sectors.n_within:,} {lie} within a sector, led by {names[0]} with {most:,}"
 
 
 def _presence(network: Network, rule: str) -> str:
